@@ -1,0 +1,2 @@
+add_executable(plexus main.cpp)
+target_link_libraries(plexus PRIVATE plexus::lab)

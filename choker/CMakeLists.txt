@@ -1,0 +1,1 @@
+plexus_library(choker)

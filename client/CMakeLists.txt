@@ -1,0 +1,2 @@
+plexus_library(client plexus::protocol_ext CLI11::CLI11 fmt::fmt spdlog::spdlog
+               nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)

@@ -1,0 +1,26 @@
+string(REPLACE "-O3" "-O2" CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
+add_compile_options(-Wall -Wextra -Wshadow -Wnon-virtual-dtor -Wno-missing-field-initializers)
+# GCC 12 reports overlaps that cannot happen in std::string (GCC bug 105329).
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
+if(PLEXUS_WERROR)
+  add_compile_options(-Werror)
+endif()
+include_directories(${PROJECT_SOURCE_DIR})
+
+# Every .cpp at or below the current folder, so that a new file needs no line here.
+macro(plexus_sources variable)
+  file(GLOB_RECURSE ${variable} CONFIGURE_DEPENDS *.cpp)
+endmacro()
+
+# plexus_library(NAME LIBRARY...) makes the current folder the target plexus::NAME.
+function(plexus_library name)
+  plexus_sources(sources)
+  if(NOT sources)
+    add_library(plexus_${name} INTERFACE)
+    target_link_libraries(plexus_${name} INTERFACE ${ARGN})
+  else()
+  add_library(plexus_${name} STATIC ${sources})
+  target_link_libraries(plexus_${name} PUBLIC ${ARGN})
+  endif()
+  add_library(plexus::${name} ALIAS plexus_${name})
+endfunction()

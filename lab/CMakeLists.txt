@@ -1,0 +1,1 @@
+plexus_library(lab plexus::client)

@@ -1,0 +1,1 @@
+plexus_library(protocol_ext plexus::choker PkgConfig::libtorrent)

@@ -1,0 +1,28 @@
+find_package(Catch2 REQUIRED)
+find_package(rapidcheck REQUIRED)
+include(Catch)
+
+# Tests spend their time in the code under test, so optimising them only slows the build.
+add_compile_options(-O0)
+
+add_subdirectory(support)
+
+# plexus_tests(FOLDER LIBRARY...) makes FOLDER's sources the program test_FOLDER. A test that
+# prints "SKIPPED: " is reported as skipped.
+function(plexus_tests folder)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  if(NOT sources)
+    return()
+  endif()
+  add_executable(test_${folder} ${sources})
+  target_link_libraries(test_${folder} PRIVATE plexus_test_main rapidcheck ${ARGN})
+  catch_discover_tests(test_${folder} TEST_PREFIX "${folder}: "
+                       PROPERTIES TIMEOUT 300 SKIP_REGULAR_EXPRESSION "SKIPPED: "
+                                  ENVIRONMENT RC_PARAMS=seed=1)
+endfunction()
+
+plexus_tests(choker plexus::choker)
+plexus_tests(protocol_ext plexus::test_support)
+plexus_tests(client plexus::test_support)
+plexus_tests(interop plexus::test_support)
+plexus_tests(lab plexus::test_support plexus::lab)

@@ -1,0 +1,5 @@
+plexus_library(test_support plexus::client)
+
+add_library(plexus_test_main INTERFACE)
+target_compile_definitions(plexus_test_main INTERFACE PLEXUS_PROGRAM="$<TARGET_FILE:plexus>")
+target_link_libraries(plexus_test_main INTERFACE Catch2::Catch2WithMain)
