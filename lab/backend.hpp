@@ -1,0 +1,43 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+
+#include "choker/registry.hpp"
+#include "lab/plan.hpp"
+#include "lab/run_result.hpp"
+
+namespace plexus::lab {
+
+// A back end calls these now and then, a few times a second of real time if it can.
+struct RunControl {
+  std::function<bool()> cancelled = [] { return false; };
+  // The run's own time, and how far it is from 0 to 1.
+  std::function<void(Duration, double)> progressed = [](Duration, double) {};
+};
+
+// A place to run swarms. Errors are thrown, as client::Failure where an exit code applies.
+class Backend {
+ public:
+  virtual ~Backend() = default;
+
+  // Every choker that can run here, with the tuning keys that scenarios are checked against.
+  [[nodiscard]] virtual std::span<const choker::Registration> chokers() const {
+    return choker::registry();
+  }
+  // How many runs go at once unless the user says.
+  [[nodiscard]] virtual int default_jobs() const { return 1; }
+  // Refuses what cannot run here. Called for each scenario before the first run.
+  virtual void check(const Plan& plan) const = 0;
+  // Called once, after the checks.
+  virtual void prepare() {}
+  // Empty if cancelled. Several threads call it at once.
+  [[nodiscard]] virtual std::optional<RunResult> run(const Plan& plan,
+                                                     const RunControl& control) const = 0;
+};
+
+std::unique_ptr<Backend> make_sim_backend();
+
+}  // namespace plexus::lab

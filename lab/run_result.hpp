@@ -1,0 +1,73 @@
+// What a back end saw in one run, before any statistics. Times count from the start of the run.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "choker/choker.hpp"
+#include "lab/scenario.hpp"
+
+namespace plexus::lab {
+
+using BytesByReason = std::array<Bytes, choker::reason_count>;
+
+struct PeerResult {
+  std::optional<Duration> arrived;
+  std::optional<Duration> first_piece;  // the first that it fetched and that passed the check
+  std::optional<Duration> finished;     // an endless peer's first time; empty for a seed
+  std::optional<Duration> left;         // empty: there until the end
+
+  // Checked pieces, the starting ones included, when it left or the run ended.
+  Bytes held = 0;
+  // The same when the last of Plan::is_honest_downloader() finished, or else when the run ended.
+  Bytes held_when_honest_done = 0;
+
+  // Payload, as this peer counted it. A seed is whoever has the whole file at that moment.
+  Bytes received = 0;
+  Bytes received_from_seeds = 0;
+  BytesByReason sent{};
+  std::vector<Bytes> sent_to_group;  // one for each group
+  // Payload sent to this peer, as the senders counted it, by their reason.
+  BytesByReason served_by_seeds{};
+  BytesByReason served_by_downloaders{};
+
+  Bytes extension_bytes = 0;  // px_plx, sent
+  choker::WalkCounts walks;
+};
+
+// A few hundred of these at most cover a run.
+struct ProgressSample {
+  Duration time{};
+  // For each group, the mean share of the file that its measured peers hold. Those that have left
+  // count with what they held, those still to come with nothing.
+  std::vector<double> held;
+};
+
+// Once a round, for each PeerPlan::watched peer that is present and has any estimates.
+struct EstimateSample {
+  Duration time{};
+  int peer = 0;
+  std::vector<choker::Estimate> estimates;
+};
+
+enum class Ending : std::uint8_t {
+  done,        // by the stop rule
+  time_limit,  // before the stop rule was met
+  stalled,     // nothing more could happen
+};
+
+struct RunResult {
+  Ending ending = Ending::done;
+  Duration length{};
+  std::vector<PeerResult> peers;  // as in the plan
+  std::vector<ProgressSample> progress;
+  std::vector<EstimateSample> estimates;
+  std::vector<std::string> warnings;  // whole sentences
+  // Real swarms: the share of the run for which the peers were kept waiting for a processor.
+  double cpu_wait = 0;
+};
+
+}  // namespace plexus::lab

@@ -1,0 +1,133 @@
+// A swarm to try chokers in, as read from its TOML file. docs/scenarios.md describes each key.
+// Every time counts from the start of the run.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "choker/setup.hpp"
+
+namespace plexus::lab {
+
+using choker::Bytes;
+using choker::Duration;
+using choker::Rate;
+
+inline constexpr Duration forever = Duration::max();
+
+enum class Client : std::uint8_t { plexus, aria2, transmission };
+
+// Selects the upload policy, and the defaults of Conduct.
+enum class Behaviour : std::uint8_t {
+  honest,
+  free_rider,
+  large_view,    // a free-rider that connects to many more peers
+  reconnecting,  // a free-rider that keeps coming back from a new address
+  strategic,     // gives the least that keeps a slot
+  aggressive,    // the same, with false data
+  conservative,  // gives only after receiving
+  tyrant,        // ranks peers by return per byte
+  colluder,      // answers every walk with a friend
+  endless,       // downloads the same torrent for ever
+};
+
+// What a peer tells others of its pieces.
+enum class Progress : std::uint8_t {
+  truthful,
+  withheld,  // none, ever
+  faked,     // each piece fetched over this connection, whether it keeps it or not
+};
+
+// What an upload policy cannot express, and each back end carries out.
+struct Conduct {
+  bool offers_plx = false;  // adversaries only; an honest peer's choker decides
+  bool false_data = false;  // every block that it sends fails the hash check
+  bool endless = false;     // on finishing it drops its pieces and connections, and starts again
+  Progress progress = Progress::truthful;
+  Duration reconnect_every = forever;  // it drops all connections, and asks the tracker again
+  bool changes_address = false;        // whenever it reconnects or starts again
+};
+
+enum class Arrival : std::uint8_t {
+  together,
+  spread,   // one at a random moment of each interval
+  poisson,  // an interval apart on average
+  in_turn,  // each an interval after the one before has finished
+};
+
+enum class Addressing : std::uint8_t {
+  own_prefix,       // each peer has a /24, or an IPv6 /56, to itself
+  shared_prefixes,  // the group lies within Group::prefixes of them
+  one_address,
+};
+
+struct Group {
+  std::string name;
+  int count = 1;
+  Rate upload;    // the link's capacity; above zero
+  Rate download;  // zero: no limit
+  // Each peer's upload is drawn, evenly in its logarithm, from upload / this to upload * this.
+  double upload_spread = 1;
+  bool knows_upload = true;  // the user has told the client: see choker::make_host
+
+  Client client = Client::plexus;
+  Behaviour behaviour = Behaviour::honest;
+  Conduct conduct;
+  std::string choker;         // empty: the one under test
+  choker::Settings settings;  // the scenario's, with the group's own tuning on top
+
+  double pieces = 0;  // the share held at the start, drawn at random; 1: a seed
+  Arrival arrival = Arrival::together;
+  Duration start{};
+  Duration interval{};
+  Duration stay{};                // after finishing; a seed's counts from its arrival
+  Duration restart_at = forever;  // the client stops and starts again, with its stored ledger
+
+  int view = 50;  // peers that the tracker names in one answer; it dials them all
+  bool accepts_incoming = true;
+  Addressing addressing = Addressing::own_prefix;
+  int prefixes = 1;
+  bool ipv6 = false;
+
+  [[nodiscard]] bool honest() const { return behaviour == Behaviour::honest; }
+  [[nodiscard]] bool seeds() const { return pieces >= 1; }
+};
+
+enum class StopRule : std::uint8_t {
+  honest_done,  // every measured honest downloader has finished
+  all_done,     // every measured downloader that is not endless has
+  time_limit,
+};
+
+struct Scenario {
+  std::string name;
+  std::string description;
+  std::string text;                    // the file as written
+  std::vector<std::string> overrides;  // KEY=VALUE, applied on top of the text
+
+  Bytes size = 0;
+  Bytes piece_size = 0;
+  choker::Settings settings;
+  Duration announce_interval{};  // how often a peer asks the tracker again
+  Duration delay{};              // of a message, one way; simulator only
+
+  StopRule stop = StopRule::honest_done;
+  Duration time_limit{};  // ends the run under every rule
+  // Only peers due to arrive in this span are measured, which leaves out a warm-up and the tail.
+  Duration measure_from{};
+  Duration measure_until = forever;
+
+  std::vector<Group> groups;
+
+  [[nodiscard]] int pieces() const {
+    return static_cast<int>((size + piece_size - 1) / piece_size);
+  }
+  [[nodiscard]] Bytes size_of(choker::PieceIndex piece) const {
+    return std::min(piece_size, size - piece * piece_size);
+  }
+};
+
+}  // namespace plexus::lab
