@@ -1,0 +1,58 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "choker/units.hpp"
+
+namespace plexus::client {
+
+struct ProcessOptions {
+  std::filesystem::path input = "/dev/null";
+  std::filesystem::path output;  // appended to; empty: ours
+  std::filesystem::path errors;  // likewise; may be the same file
+  std::filesystem::path working_folder;
+  std::vector<std::string> environment;  // NAME=value, over ours
+};
+
+// A child process, run without a shell. It is killed when this object is destroyed, and when the
+// thread that started it ends, however that happens.
+class Process {
+ public:
+  // Looks the program up in PATH. Throws Failure if it cannot be started.
+  explicit Process(const std::vector<std::string>& command, const ProcessOptions& options = {});
+  Process(Process&& other) noexcept;
+  Process& operator=(Process&& other) noexcept;
+  ~Process();
+
+  [[nodiscard]] int id() const { return id_; }
+  // Does nothing once the child has been waited for.
+  void signal(int number);
+  // These give the exit code, or 128 plus the signal that ended it.
+  int wait();
+  std::optional<int> wait_for(choker::Duration patience);
+  [[nodiscard]] bool running() { return !wait_for({}); }
+
+ private:
+  void reap(int flags);
+
+  int id_ = 0;
+  std::optional<int> exit_code_;
+};
+
+struct ProcessResult {
+  int exit_code = 0;
+  std::string output;
+  std::string errors;
+};
+
+// Runs a command to its end, collecting what it writes. Past its patience it is killed.
+ProcessResult run_process(const std::vector<std::string>& command, ProcessOptions options = {},
+                          choker::Duration patience = std::chrono::hours(1));
+
+// Whether PATH has it.
+bool is_installed(const std::string& program);
+
+}  // namespace plexus::client

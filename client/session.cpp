@@ -1,0 +1,104 @@
+#include "client/session.hpp"
+
+#include <algorithm>
+#include <climits>
+
+#include <fmt/core.h>
+#include <libtorrent/alert_types.hpp>
+#include <libtorrent/session.hpp>
+#include <libtorrent/session_params.hpp>
+
+#include "client/failure.hpp"
+#include "protocol_ext/endpoint.hpp"
+
+namespace plexus::client {
+namespace {
+
+using Pack = lt::settings_pack;
+
+constexpr std::uint16_t usual_port = 6881;
+
+int rate_setting(choker::Rate rate) {
+  return static_cast<int>(std::min(rate.bytes_per_second, double{INT_MAX - 1}));
+}
+
+void set_listening(Pack& settings, const std::optional<choker::Endpoint>& listen) {
+  const std::uint16_t port = listen ? listen->port : usual_port;
+  if (listen && !protocol_ext::to_asio(listen->address).is_unspecified()) {
+    settings.set_str(Pack::listen_interfaces, protocol_ext::to_string(*listen));
+    settings.set_str(Pack::outgoing_interfaces, protocol_ext::to_string(listen->address));
+  } else {
+    settings.set_str(Pack::listen_interfaces, fmt::format("0.0.0.0:{0},[::]:{0}", port));
+  }
+  const bool named = listen && port != 0;
+  settings.set_int(Pack::max_retry_port_bind, named ? 0 : 20);
+  settings.set_bool(Pack::listen_system_port_fallback, !named);
+}
+
+Pack session_settings(const SessionOptions& options) {
+  Pack settings;
+  settings.set_str(Pack::user_agent, "Plexus/" PLEXUS_VERSION);
+  settings.set_int(Pack::alert_mask, lt::alert_category::error | lt::alert_category::status |
+                                         lt::alert_category::storage | lt::alert_category::tracker);
+  set_listening(settings, options.listen);
+
+  for (const auto service :
+       {Pack::enable_dht, Pack::enable_lsd, Pack::enable_upnp, Pack::enable_natpmp}) {
+    settings.set_bool(service, options.discovery);
+  }
+  // libtorrent looks these hosts up even when the DHT is off.
+  if (!options.discovery) settings.set_str(Pack::dht_bootstrap_nodes, "");
+
+  // libtorrent would try uTP first, which is many times slower on a fast link.
+  settings.set_bool(Pack::enable_outgoing_utp, false);
+  settings.set_bool(Pack::enable_incoming_utp, false);
+
+  const int policy = options.encryption == Encryption::off        ? Pack::pe_disabled
+                     : options.encryption == Encryption::required ? Pack::pe_forced
+                                                                  : Pack::pe_enabled;
+  settings.set_int(Pack::out_enc_policy, policy);
+  settings.set_int(Pack::in_enc_policy, policy);
+  if (options.encryption == Encryption::required) {
+    settings.set_int(Pack::allowed_enc_level, Pack::pe_rc4);  // the payload too
+  }
+
+  settings.set_int(Pack::upload_rate_limit, rate_setting(options.choking.upload_limit));
+  settings.set_int(Pack::download_rate_limit, rate_setting(options.download_limit));
+  settings.set_int(Pack::stop_tracker_timeout, 2);
+
+  protocol_ext::adapt_settings(settings, options.choking);
+  if (options.adjust) options.adjust(settings);
+  return settings;
+}
+
+// Takes the alerts of the session's start.
+std::uint16_t await_listening(lt::session& session, const SessionOptions& options) {
+  const std::uint16_t port = session.listen_port();  // answered after the sockets were opened
+  std::vector<lt::alert*> alerts;
+  session.pop_alerts(&alerts);
+  lt::error_code error;
+  for (const lt::alert* alert : alerts) {
+    const auto* failed = lt::alert_cast<lt::listen_failed_alert>(alert);
+    if (failed != nullptr && error != boost::system::errc::address_in_use) error = failed->error;
+  }
+  // Of "every address" some may be unusable, but a named port must be ours on all the others.
+  const bool named = options.listen && options.listen->port != 0;
+  if (port != 0 && !(named && error == boost::system::errc::address_in_use)) return port;
+  throw Failure(
+      ExitCode::network,
+      fmt::format("cannot listen on {}: {}",
+                  options.listen ? protocol_ext::to_string(*options.listen) : "any address",
+                  error ? error.message() : "no network interface is up"));
+}
+
+}  // namespace
+
+Session::Session(const SessionOptions& options)
+    : session_(std::make_unique<lt::session>(lt::session_params(session_settings(options)))),
+      choking_(std::make_unique<protocol_ext::Choking>(*session_, options.choking)),
+      endpoint_{options.listen ? options.listen->address : choker::Address::v4(0),
+                await_listening(*session_, options)} {}
+
+Session::~Session() = default;
+
+}  // namespace plexus::client

@@ -1,0 +1,49 @@
+// The one place where a libtorrent session is set up.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+
+#include <libtorrent/fwd.hpp>
+
+#include "protocol_ext/choking.hpp"
+
+namespace plexus::client {
+
+enum class Encryption : std::uint8_t { off, allowed, required };
+
+struct SessionOptions {
+  // Outgoing connections and announces leave from this address too, unless it is 0.0.0.0 or ::,
+  // which both mean every address. Port 0 is any free one; another must be free.
+  // Empty: every address, on port 6881 or the next that is free.
+  std::optional<choker::Endpoint> listen;
+  choker::Rate download_limit;  // zero for none; the upload limit is in `choking`
+  bool discovery = false;       // DHT, LSD, UPnP and NAT-PMP
+  Encryption encryption = Encryption::allowed;
+  protocol_ext::ChokingOptions choking;
+  // Has the last word on the settings. Without it the session speaks TCP only, and posts the
+  // alerts of the error, status, storage and tracker categories.
+  std::function<void(lt::settings_pack&)> adjust;
+};
+
+class Session {
+ public:
+  // Returns once it listens; throws Failure (network) if it cannot.
+  explicit Session(const SessionOptions& options);
+  ~Session();
+  Session(const Session&) = delete;
+  Session& operator=(const Session&) = delete;
+
+  [[nodiscard]] lt::session& native() const { return *session_; }
+  [[nodiscard]] protocol_ext::Choking& choking() const { return *choking_; }
+  // Where it listens. The address is 0.0.0.0 if none was named.
+  [[nodiscard]] const choker::Endpoint& endpoint() const { return endpoint_; }
+
+ private:
+  std::unique_ptr<lt::session> session_;
+  std::unique_ptr<protocol_ext::Choking> choking_;
+  choker::Endpoint endpoint_;
+};
+
+}  // namespace plexus::client

@@ -1,0 +1,35 @@
+// Text from users and strangers.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace plexus::client {
+
+// A text file's bytes as UTF-8 with LF line ends, whether it was saved with a byte-order mark, as
+// UTF-16 or UTF-32, or with CRLF or CR.
+std::string decode_text(std::string_view bytes);
+
+// Each byte that is not part of valid UTF-8 becomes U+FFFD. For JSON.
+std::string valid_utf8(std::string_view text);
+
+// One line that a terminal shows and does not obey: control characters, direction overrides and
+// invalid bytes are spelled out, as \x1b.
+std::string printable(std::string_view text);
+
+// For messages: printable, in single quotes, and shortened if long.
+std::string quote(std::string_view text);
+
+// These three take printable text, and count terminal columns.
+int display_width(std::string_view text);
+std::string clip(std::string_view text, int columns);  // ends in "..." if cut
+std::string fit(std::string_view text, int columns);   // clipped, or padded with spaces
+
+// Without white space, no-break spaces included, at either end.
+std::string_view trim(std::string_view text);
+std::string lower_case(std::string_view text);  // ASCII letters only
+std::string to_hex(std::string_view bytes);
+void append_utf8(std::string& text, char32_t code_point);
+void replace_all(std::string& text, std::string_view from, std::string_view to);
+
+}  // namespace plexus::client
