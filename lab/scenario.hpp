@@ -46,6 +46,9 @@ struct Conduct {
   bool offers_plx = false;  // adversaries only; an honest peer's choker decides
   bool false_data = false;  // every block that it sends fails the hash check
   bool endless = false;     // on finishing it drops its pieces and connections, and starts again
+  bool colludes = false;    // it answers walks, and starts its own, naming a friend
+  bool pools = false;       // it passes what it gets on to its friends
+  double stake = 0;         // the share of its capacity that a free-rider spends on bait
   Progress progress = Progress::truthful;
   Duration reconnect_every = forever;  // it drops all connections, and asks the tracker again
   bool changes_address = false;        // whenever it reconnects or starts again
