@@ -71,6 +71,12 @@ Pack session_settings(const SessionOptions& options) {
   return settings;
 }
 
+lt::session_params session_parts(const SessionOptions& options) {
+  lt::session_params parts(session_settings(options));
+  if (options.adjust_parts) options.adjust_parts(parts);
+  return parts;
+}
+
 // Takes the alerts of the session's start.
 std::uint16_t await_listening(lt::session& session, const SessionOptions& options) {
   const std::uint16_t port = session.listen_port();  // answered after the sockets were opened
@@ -94,7 +100,7 @@ std::uint16_t await_listening(lt::session& session, const SessionOptions& option
 }  // namespace
 
 Session::Session(const SessionOptions& options)
-    : session_(std::make_unique<lt::session>(lt::session_params(session_settings(options)))),
+    : session_(std::make_unique<lt::session>(session_parts(options))),
       choking_(std::make_unique<protocol_ext::Choking>(*session_, options.choking)),
       endpoint_{options.listen ? options.listen->address : choker::Address::v4(0),
                 await_listening(*session_, options)} {}

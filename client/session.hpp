@@ -25,6 +25,8 @@ struct SessionOptions {
   // Has the last word on the settings. Without it the session speaks TCP only, and posts the
   // alerts of the error, status, storage and tracker categories.
   std::function<void(lt::settings_pack&)> adjust;
+  // Likewise on the rest: the storage, and libtorrent's own extensions.
+  std::function<void(lt::session_params&)> adjust_parts;
 };
 
 class Session {
