@@ -95,6 +95,8 @@ struct Group {
   int prefixes = 1;
   bool ipv6 = false;
 
+  std::string compare_with;  // a group whose download time this one's is set against
+
   [[nodiscard]] bool honest() const { return behaviour == Behaviour::honest; }
   [[nodiscard]] bool seeds() const { return pieces >= 1; }
 };

@@ -1,0 +1,315 @@
+#include "lab/scenario_file.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <filesystem>
+#include <set>
+
+#include <fmt/format.h>
+
+#include "client/failure.hpp"
+#include "client/files.hpp"
+#include "client/text.hpp"
+#include "lab/names.hpp"
+#include "lab/plan.hpp"
+#include "lab/section.hpp"
+
+namespace plexus::lab {
+namespace {
+
+using Chokers = std::span<const choker::Registration>;
+
+constexpr int scenario_version = 1;
+constexpr int most_peers = 1'000'000;
+constexpr Bytes most_pieces = 1'000'000;
+
+void read_tuning(Section& section, choker::Settings& settings, Chokers chokers) {
+  std::set<std::string_view> known;
+  for (const auto& entry : chokers) known.insert(entry.tuning.begin(), entry.tuning.end());
+  for (const std::string& key : section.keys_of("tuning")) {
+    if (!chokers.empty() && !known.contains(key)) {
+      section.refuse("tuning." + key,
+                     fmt::format("no choker reads this; they read: {}", fmt::join(known, ", ")));
+    }
+    section.read("tuning." + key, settings.tuning[key], 0, 1e12);
+  }
+}
+
+void read_swarm(Section& top, Scenario& scenario, Chokers chokers) {
+  top.read("description", scenario.description);
+  scenario.piece_size = 256 * choker::kib;
+  top.read_size("size", scenario.size);
+  top.read_size("piece_size", scenario.piece_size);
+
+  choker::Settings& settings = scenario.settings;
+  top.read("round", settings.round);
+  top.read("strict", settings.strict);
+  top.read("drain_cap", settings.drain_cap, 0, 1e6);
+  top.read("drain_expiry", settings.drain_expiry);
+  read_tuning(top, settings, chokers);
+
+  scenario.announce_interval = settings.period();
+  top.read("announce_interval", scenario.announce_interval);
+  top.read("delay", scenario.delay);
+  top.read("stop", scenario.stop, stop_rule_names);
+  top.read("time_limit", scenario.time_limit);
+  top.read("measure_from", scenario.measure_from);
+  top.read_open_ended("measure_until", scenario.measure_until);
+}
+
+void check_swarm(const Section& top, const Scenario& scenario) {
+  top.require("size");
+  if (scenario.size <= 0) top.refuse("size", "must be above zero");
+  if (scenario.piece_size < choker::block_size || scenario.piece_size > 256 * choker::mib ||
+      !std::has_single_bit(static_cast<std::uint64_t>(scenario.piece_size))) {
+    top.refuse("piece_size", "must be a power of two from 16K to 256M");
+  }
+  if (scenario.size / scenario.piece_size > most_pieces) {
+    top.refuse("size", fmt::format("makes more than {} pieces; raise piece_size", most_pieces));
+  }
+  if (scenario.settings.round < std::chrono::milliseconds(100)) {
+    top.refuse("round", "must be at least 100ms");
+  }
+  if (scenario.announce_interval < std::chrono::milliseconds(100)) {
+    top.refuse("announce_interval", "must be at least 100ms");
+  }
+  if (scenario.stop == StopRule::time_limit) top.require("time_limit");
+  if (top.has("time_limit") && scenario.time_limit == Duration{}) {
+    top.refuse("time_limit", "must be above zero");
+  }
+  if (scenario.measure_until < scenario.measure_from) {
+    top.refuse("measure_until", "is before measure_from");
+  }
+}
+
+// A behaviour is a policy and a set of defaults.
+void adopt_behaviour(Group& group) {
+  Conduct& conduct = group.conduct;
+  conduct.false_data = group.behaviour == Behaviour::aggressive;
+  if (group.behaviour == Behaviour::large_view) group.view *= 10;
+  if (group.behaviour == Behaviour::reconnecting) {
+    conduct.reconnect_every = group.settings.period();
+    conduct.changes_address = true;
+  }
+  if (group.behaviour == Behaviour::colluder) {
+    conduct.colludes = true;
+    conduct.stake = 0.05;
+  }
+  if (group.behaviour == Behaviour::endless) {
+    conduct.endless = true;
+    conduct.progress = Progress::withheld;
+  }
+}
+
+void read_conduct(Section& section, Group& group) {
+  Conduct& conduct = group.conduct;
+  const auto for_adversaries = [&](std::string_view key) {
+    if (group.honest() && section.has(key)) section.refuse(key, "is not for an honest group");
+    return key;
+  };
+  section.read(for_adversaries("colludes"), conduct.colludes);
+  conduct.offers_plx = conduct.colludes;
+  section.read(for_adversaries("offers_plx"), conduct.offers_plx);
+  section.read(for_adversaries("pools"), conduct.pools);
+  section.read(for_adversaries("stake"), conduct.stake, 0, 1);
+  section.read(for_adversaries("false_data"), conduct.false_data);
+  section.read(for_adversaries("progress"), conduct.progress, progress_names);
+  section.read_open_ended(for_adversaries("reconnect_every"), conduct.reconnect_every);
+  section.read(for_adversaries("changes_address"), conduct.changes_address);
+  if (conduct.reconnect_every < std::chrono::milliseconds(100)) {
+    section.refuse("reconnect_every", "must be at least 100ms");
+  }
+  if (conduct.progress == Progress::faked && !conduct.endless) {
+    section.refuse("progress", "only an endless downloader has progress to fake");
+  }
+}
+
+void read_arrival(Section& section, Group& group) {
+  section.read("arrival", group.arrival, arrival_names);
+  section.read("start", group.start);
+  section.read("interval", group.interval);
+  Duration over{};
+  section.read("over", over);
+  if (section.has("over") && section.has("interval")) {
+    section.refuse("over", "give either over or interval");
+  }
+  if (section.has("over")) group.interval = over / std::max(group.count, 1);
+  const bool timed = section.has("over") || section.has("interval");
+  if (timed && !section.has("arrival")) group.arrival = Arrival::spread;
+  if (!timed && (group.arrival == Arrival::spread || group.arrival == Arrival::poisson)) {
+    section.refuse("arrival", "needs over or interval");
+  }
+  if (choker::to_seconds(group.interval) * group.count > 1e9) {
+    section.refuse("interval", "the arrivals would take decades");
+  }
+  if (group.arrival == Arrival::in_turn && group.seeds()) {
+    section.refuse("arrival", "seeds never finish, so they cannot take turns");
+  }
+  if (group.seeds()) group.stay = forever;
+  section.read_open_ended("stay", group.stay);
+  section.read_open_ended("restart_at", group.restart_at);
+}
+
+void read_addresses(Section& section, Group& group) {
+  section.read("accepts_incoming", group.accepts_incoming);
+  section.read("ipv6", group.ipv6);
+  int prefixes = 0;
+  bool one_address = false;
+  section.read("prefixes", prefixes, 0, max_prefixes);
+  section.read("one_address", one_address);
+  if (one_address && prefixes > 0) section.refuse("prefixes", "contradicts one_address");
+  if (one_address) group.addressing = Addressing::one_address;
+  if (prefixes == 0) return;
+  group.addressing = Addressing::shared_prefixes;
+  group.prefixes = prefixes;
+  if (group.count > prefixes * hosts_per_prefix) {
+    section.refuse("prefixes", fmt::format("each has room for {} peers", hosts_per_prefix));
+  }
+}
+
+void check_software(const Section& section, const Group& group, Chokers chokers) {
+  if (group.client != Client::plexus && !group.honest()) {
+    section.refuse("behaviour", "only Plexus peers can be adversaries");
+  }
+  if (group.choker.empty()) return;
+  if (group.client != Client::plexus || !group.honest()) {
+    section.refuse("choker", "is only for honest Plexus peers");
+  }
+  std::vector<std::string_view> names;
+  for (const auto& entry : chokers) names.push_back(entry.name);
+  if (!names.empty() && std::find(names.begin(), names.end(), group.choker) == names.end()) {
+    section.refuse("choker", fmt::format("{} is not one of this back end's: {}",
+                                         client::quote(group.choker), fmt::join(names, ", ")));
+  }
+}
+
+Group read_group(Section& section, const Scenario& scenario, int view, Chokers chokers) {
+  Group group{.settings = scenario.settings, .view = view};
+  section.read("name", group.name);
+  section.read("count", group.count, 0, most_peers);
+  section.read("upload", group.upload);
+  section.read("download", group.download);
+  section.read("upload_spread", group.upload_spread, 1, 1000);
+  section.read("knows_upload", group.knows_upload);
+  section.read("client", group.client, client_names);
+  section.read("behaviour", group.behaviour, behaviour_names);
+  section.read("choker", group.choker);
+  section.read("pieces", group.pieces, 0, 1);
+  section.read("compare_with", group.compare_with);
+  adopt_behaviour(group);
+  section.read("view", group.view, 1, most_peers);
+  read_tuning(section, group.settings, chokers);
+  read_conduct(section, group);
+  read_arrival(section, group);
+  read_addresses(section, group);
+
+  section.refuse_unknown_keys();
+  section.require("name");
+  section.require("upload");
+  if (client::trim(group.name).empty()) section.refuse("name", "is empty");
+  if (group.upload < Rate{choker::kib}) section.refuse("upload", "must be at least 1K");
+  if (group.download > Rate{} && group.download < Rate{choker::kib}) {
+    section.refuse("download", "must be at least 1K, or 0 for no limit");
+  }
+  check_software(section, group, chokers);
+  return group;
+}
+
+void check_groups(const Document& document, const std::vector<Group>& groups) {
+  std::int64_t peers = 0;
+  std::int64_t prefixes = 0;
+  for (std::size_t index = 0; index < groups.size(); ++index) {
+    const Group& group = groups[index];
+    const Section& section = document.groups[index];
+    const auto named = [&](const std::string& name) {
+      return std::find_if(groups.begin(), groups.end(),
+                          [&](const Group& other) { return other.name == name; });
+    };
+    if (&*named(group.name) != &group) section.refuse("name", "an earlier group has this name");
+    if (!group.compare_with.empty() && named(group.compare_with) == groups.end()) {
+      section.refuse("compare_with", "no group is named " + client::quote(group.compare_with));
+    }
+    peers += group.count;
+    prefixes += group.addressing == Addressing::own_prefix ? group.count : group.prefixes;
+    if (peers > most_peers || prefixes > max_prefixes) {
+      section.refuse("count", fmt::format("a swarm has room for {} peers in {} prefixes",
+                                          most_peers, max_prefixes));
+    }
+  }
+  if (std::none_of(groups.begin(), groups.end(),
+                   [](const Group& group) { return group.count > 0 && !group.seeds(); })) {
+    document.top.refuse("group", "no [[group]] downloads anything");
+  }
+}
+
+// Far beyond what a working swarm needs, so that only a stuck one meets it.
+Duration default_time_limit(const Scenario& scenario) {
+  double supply = 0;
+  double seed_supply = 0;
+  double downloaders = 0;
+  double slowest = 1e18;
+  double last_arrival = 0;
+  double turns = 1;
+  for (const Group& group : scenario.groups) {
+    const double upload = group.honest() ? group.upload.bytes_per_second * group.count : 0;
+    supply += upload;
+    seed_supply += group.seeds() ? upload : 0;
+    downloaders += group.seeds() ? 0 : group.count;
+    if (group.download > Rate{}) slowest = std::min(slowest, group.download.bytes_per_second);
+    if (group.arrival == Arrival::in_turn) turns = std::max<double>(turns, group.count);
+    last_arrival =
+        std::max(last_arrival, choker::to_seconds(group.start + group.interval * group.count));
+  }
+  slowest = std::min({slowest, supply / downloaders, seed_supply > 0 ? seed_supply : slowest});
+  const double download = static_cast<double>(scenario.size) / std::max(slowest, 1.0);
+  const double rounds = choker::to_seconds(scenario.settings.round) * 30;
+  return choker::from_seconds(std::min(1.5 * last_arrival + turns * (6 * download + rounds), 1e10));
+}
+
+}  // namespace
+
+Scenario parse_scenario(std::string text, const std::string& origin,
+                        const ScenarioOptions& options) {
+  Document document = parse_document(text, origin, options.overrides);
+  Section& top = document.top;
+  int version = scenario_version;
+  top.read("version", version, 1, 1'000'000);
+  if (version > scenario_version) {
+    top.refuse("version", fmt::format("this program reads up to version {}", scenario_version));
+  }
+
+  Scenario scenario{.name = std::filesystem::path(origin).stem().string(),
+                    .text = std::move(text),
+                    .overrides = options.overrides};
+  int view = Group{}.view;
+  top.read("view", view, 1, most_peers);
+  read_swarm(top, scenario, options.chokers);
+  top.refuse_unknown_keys();
+  check_swarm(top, scenario);
+
+  for (Section& section : document.groups) {
+    scenario.groups.push_back(read_group(section, scenario, view, options.chokers));
+  }
+  check_groups(document, scenario.groups);
+  std::erase_if(scenario.groups, [](const Group& group) { return group.count == 0; });
+  if (!top.has("time_limit")) scenario.time_limit = default_time_limit(scenario);
+  return scenario;
+}
+
+Scenario load_scenario(const std::string& source, const ScenarioOptions& options) {
+  std::error_code ignored;
+  const auto status = std::filesystem::status(source, ignored);
+  if (!std::filesystem::is_regular_file(status)) {
+    for (const BuiltinScenario& builtin : builtin_scenarios()) {
+      if (builtin.name == source) return parse_scenario(std::string(builtin.text), source, options);
+    }
+  }
+  if (status.type() == std::filesystem::file_type::not_found) {
+    throw client::Failure(client::ExitCode::bad_input,
+                          client::quote(source) +
+                              " is neither a file nor a built-in scenario; see 'plexus lab list'");
+  }
+  return parse_scenario(client::read_text_file(source), source, options);
+}
+
+}  // namespace plexus::lab
