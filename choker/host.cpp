@@ -1,8 +1,9 @@
-#include "choker/setup.hpp"
+#include "choker/host.hpp"
 
 namespace plexus::choker {
-class Host {};
-std::shared_ptr<Host> make_host(const Settings& /*settings*/, Rate /*upload_limit*/) {
-  return std::make_shared<Host>();
+
+std::shared_ptr<Host> make_host(const Settings& settings, Rate upload_limit) {
+  return std::make_shared<Host>(settings, upload_limit);
 }
+
 }  // namespace plexus::choker

@@ -1,0 +1,55 @@
+#include "choker/uplink.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace plexus::choker {
+namespace {
+
+constexpr int steps_per_round = 2;
+constexpr double peak_decay_per_step = 0.995;
+constexpr double full_share = 0.85;
+// A link that is never offered more than it carries never shows that it could.
+constexpr int steps_between_trials = 20;
+constexpr int fewest_slots = 4;
+constexpr int fewest_slots_per_torrent = 2;
+
+}  // namespace
+
+void Uplink::update(Time now, std::uint64_t torrent) {
+  active_torrents_[torrent] = now;
+  if (step_started_ == never) step_started_ = now;
+  if (now - step_started_ < round_ / steps_per_round) return;
+
+  last_step_ = Rate::of(sent_in_step_, now - step_started_);
+  recent_ = (recent_ + last_step_) / 2;
+  peak_ = std::max(peak_ * peak_decay_per_step, recent_);
+  sent_in_step_ = 0;
+  step_started_ = now;
+  ++steps_;
+  std::erase_if(active_torrents_, [&](const auto& entry) { return now - entry.second > round_; });
+}
+
+Rate Uplink::capacity() const {
+  if (limit_ == Rate{}) return peak_;
+  return steps_ < steps_between_trials ? limit_ : std::min(peak_, limit_);
+}
+
+// With the square root, a faster link gets both more slots and more in each.
+int Uplink::total_slots() const {
+  const double blocks_per_second = capacity().bytes_per_second / block_size;
+  return std::max(fewest_slots, static_cast<int>(1.25 * std::sqrt(blocks_per_second)));
+}
+
+int Uplink::slots() const {
+  const int torrents = std::max(1, static_cast<int>(active_torrents_.size()));
+  return std::max(fewest_slots_per_torrent, total_slots() / torrents);
+}
+
+bool Uplink::has_room() const {
+  const Rate carried = std::max(last_step_, recent_);
+  if (limit_ > Rate{} && carried >= limit_ * full_share) return false;
+  return carried <= capacity() * full_share || steps_ % steps_between_trials < steps_per_round;
+}
+
+}  // namespace plexus::choker

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cstdint>
+#include <unordered_map>
+
+#include "choker/units.hpp"
+
+namespace plexus::choker {
+
+// The one link that all torrents share: how much it carries, and how many slots that fills. Its
+// capacity is the most that it was lately seen to carry, since a limit may lie above the link.
+class Uplink {
+ public:
+  Uplink(Duration round, Rate limit) : round_(round), limit_(limit) {}
+
+  void sent(Bytes bytes) { sent_in_step_ += bytes; }
+  // Due a few times a round from each torrent that has someone to serve.
+  void update(Time now, std::uint64_t torrent);
+
+  // One torrent's share of the slots.
+  [[nodiscard]] int slots() const;
+  [[nodiscard]] Rate rate_per_slot() const { return capacity() / total_slots(); }
+  // Whether one more slot might send more in all.
+  [[nodiscard]] bool has_room() const;
+
+ private:
+  [[nodiscard]] Rate capacity() const;
+  [[nodiscard]] int total_slots() const;
+
+  Duration round_;
+  Rate limit_;  // zero: none
+  Time step_started_ = never;
+  std::int64_t steps_ = 0;
+  Bytes sent_in_step_ = 0;
+  Rate last_step_;
+  Rate recent_;  // over about a round
+  Rate peak_;
+  std::unordered_map<std::uint64_t, Time> active_torrents_;
+};
+
+}  // namespace plexus::choker
