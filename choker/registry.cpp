@@ -1,6 +1,8 @@
 #include "choker/registry.hpp"
 
 #include "choker/classic.hpp"
+#include "choker/plxu.hpp"
+#include "choker/plxu_paper.hpp"
 
 namespace plexus::choker {
 
@@ -8,6 +10,16 @@ std::span<const Registration> registry() {
   static const std::vector<Registration> all{
       {"stock", "libtorrent's own choker", nullptr, {}},
       {"classic", "BEP 3: tit-for-tat and one optimistic slot", construct<Classic>, {"slots"}},
+      {"plxu-paper",
+       "PLXU as printed",
+       construct<PlxuPaper>,
+       {"slots", "zeta", "tolerance", "ttl"}},
+      {"plxu",
+       "PLXU made fit for real swarms",
+       construct<Plxu>,
+       {"zeta", "tolerance", "ttl", "walks", "starters", "probes", "first_pieces", "stock_probes",
+        "evidence", "spare", "probe_purse", "patience", "weight", "partners", "behind", "x", "y",
+        "z"}},
   };
   return all;
 }

@@ -1,0 +1,297 @@
+#include "choker/plxu.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "choker/host.hpp"
+#include "choker/starter_set.hpp"
+
+namespace plexus::choker {
+namespace {
+
+constexpr int decisions_per_round = 4;
+// A peer that holds this many pieces has enough to trade with.
+constexpr int pieces_to_start = 3;
+// A walk costs the swarm about 650 bytes, so this keeps px_plx under 0.1% of the payload.
+constexpr Bytes payload_per_walk = mib;
+constexpr int free_walks = 4;
+constexpr std::size_t most_expected = 32;
+constexpr int periods_introduced = 10;
+
+}  // namespace
+
+Plxu::Plxu(Setup setup)
+    : WalkingChoker(std::move(setup)),
+      probes_(std::make_shared<Bytes>(static_cast<Bytes>(settings().tuned("probe_purse", 32)) *
+                                      block_size)),
+      first_pieces_(std::make_shared<Bytes>(torrent().piece_size)),
+      stock_probes_(std::make_shared<Bytes>(0)),
+      walk_allowance_(free_walks * payload_per_walk) {
+  const auto on = [&](std::string_view name) { return settings().tuned(name, 1) != 0; };
+  use_ = {on("walks"),        on("starters"), on("probes"), on("first_pieces"),
+          on("stock_probes"), on("evidence"), on("spare")};
+}
+
+// The books
+
+void Plxu::on_connected(const Peer& peer) {
+  if (peer.id.slot >= standings_.size()) standings_.resize(peer.id.slot + 1);
+  Standing& known = standing(peer);
+  known.trade = host().ledger.open({peer.endpoint.address.host()}, now());
+  if (peer.accepts_starter && use_.starters) {
+    known.starters_left = starter_set(torrent(), peer.endpoint.address);
+  }
+}
+
+void Plxu::on_disconnected(const Peer& peer) {
+  standing(peer) = {};
+  Classic::on_disconnected(peer);
+}
+
+DrainCap& Plxu::drain(const Peer& peer) {
+  auto& cap = standing(peer).drain;
+  if (!cap) cap.emplace(host().ledger, settings(), torrent(), peer.endpoint.address, now());
+  return *cap;
+}
+
+void Plxu::on_progress(const Peer& peer, int pieces_before) {
+  if (auto& cap = standing(peer).drain) cap->progressed(peer.pieces - pieces_before);
+}
+
+void Plxu::on_announced(const Peer& peer, PieceIndex piece) {
+  if (const Peer* carrier = find(spread_.announced(peer, piece))) standing(*carrier).spreads = true;
+}
+
+void Plxu::on_received(const Peer& peer, Bytes bytes) {
+  Account& trade = *standing(peer).trade;
+  if (trade.received == 0 && peer.interested) refill_soon();
+  trade.received += bytes;
+  trade.updated = now();
+}
+
+void Plxu::on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) {
+  Standing& known = standing(peer);
+  host().uplink.sent(bytes);
+  walk_allowance_ = std::min(walk_allowance_ + bytes, free_walks * payload_per_walk);
+  const bool starter = piece == known.starter;
+  if (seeding()) spread_.sent(peer, piece);
+  if (seeding() || starter) {
+    drain(peer).sent(bytes, now());
+  } else {
+    known.trade->sent += bytes;
+    known.trade->updated = now();
+    if (known.gift.purse && peer.reason == known.gift.reason) {
+      known.gift.left -= bytes;
+      known.gift.spent += bytes;
+      *known.gift.purse -= bytes;
+    }
+  }
+  if (starter) known.starter_sent += bytes;
+  if (peer.unchoked && peer.sent >= peer.limit) refill_soon();
+}
+
+void Plxu::on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool passed) {
+  const auto trade =
+      peer != nullptr ? standing(*peer).trade : host().ledger.open({sender.host()}, now());
+  if (!passed) {
+    trade->received = std::max(trade->received - bytes, trade->confirmed);
+    trade->failed += bytes;
+    refill_soon();
+    return;
+  }
+  trade->confirmed += bytes;
+  if (peer == nullptr) return;
+
+  Standing& known = standing(*peer);
+  const Bytes repaid = std::min(known.gift.spent, bytes);
+  known.gift.spent -= repaid;
+  if (known.gift.purse) *known.gift.purse += repaid;
+  // Stock clients cannot be found by walks. As far as they give, we explore among them as they do.
+  if (!peer->speaks_plx && peer->pieces < torrent().pieces && use_.stock_probes) {
+    *stock_probes_ += bytes / 4;
+  }
+}
+
+// Slots
+
+void Plxu::on_interest(const Peer& peer) {
+  if (peer.interested || !peer.unchoked) refill_soon();
+}
+
+void Plxu::on_seeding_changed() {
+  extra_slots_ = 0;
+  refill_soon();
+}
+
+void Plxu::on_round() {
+  for_each_peer([&](const Peer& peer) {
+    if (peer.receive_rate > Rate{} && peer.verified > 0 && !peer.unchoked &&
+        peer.pieces < torrent().pieces) {
+      recent_uploaders().note(peer.endpoint, peer.receive_rate);
+    }
+  });
+  decide();
+}
+
+void Plxu::on_wake() { decide(); }
+
+void Plxu::decide() {
+  bool anyone_interested = false;
+  for_each_peer([&](const Peer& peer) {
+    anyone_interested = anyone_interested || peer.interested;
+    offer_starter(peer);
+  });
+  if (!anyone_interested) return;
+
+  host().uplink.update(now(), torrent().key);
+  grant(seeding() ? seeding_claims() : trading_claims());
+  walk_if_due();
+  wake_at(now() + settings().round / decisions_per_round);
+}
+
+// More slots while the link has room, fewer once it is full.
+void Plxu::adjust_extra_slots(bool someone_waits) {
+  if (now() < extra_slots_due_) return;
+  extra_slots_due_ = now() + settings().round / 2;
+  if (!host().uplink.has_room()) {
+    extra_slots_ /= 2;
+  } else if (someone_waits) {
+    extra_slots_ += 1 + extra_slots_ / 2;
+  }
+}
+
+void Plxu::grant(Claims claims) {
+  for (auto* list : {&claims.earned, &claims.gifts, &claims.weak}) {
+    std::sort(list->begin(), list->end(), [](const Claim& a, const Claim& b) {
+      return a.rank != b.rank ? a.rank < b.rank : a.peer->id < b.peer->id;
+    });
+  }
+  std::vector<bool> served(standings_.size());
+  int waiting = 0;
+  const auto serve = [&](const std::vector<Claim>& list, int most) {
+    int count = 0;
+    for (const Claim& claim : list) {
+      const Peer& peer = *claim.peer;
+      if (served[peer.id.slot]) continue;
+      if (count >= most) {
+        ++waiting;
+        continue;
+      }
+      ++count;
+      served[peer.id.slot] = true;
+      unchoke(peer, claim.reason, claim.room == unlimited ? unlimited : peer.sent + claim.room);
+    }
+    return count;
+  };
+
+  const int slots = host().uplink.slots();
+  int free_slots = slots + extra_slots_;
+  const int earned = serve(claims.earned, free_slots - (claims.gifts.empty() ? 0 : 1));
+  free_slots -= earned;
+  free_slots -= serve(claims.gifts, free_slots);
+  // A free slot is not free upload: whoever fills it takes a share from the others.
+  if (use_.spare) serve(claims.weak, earned == 0 ? free_slots : std::min(free_slots, extra_slots_));
+
+  for_each_peer([&](const Peer& peer) {
+    if (!served[peer.id.slot]) choke(peer);
+  });
+  adjust_extra_slots(waiting > 0);
+}
+
+// One piece at a time, so that the first is finished, and can be traded, as soon as possible.
+void Plxu::offer_starter(const Peer& peer) {
+  Standing& known = standing(peer);
+  if (known.starters_left.empty() && !known.starter) return;
+  const bool needy = peer.pieces < pieces_to_start;
+  if (known.starter && needy) {
+    const Bytes size =
+        std::min(torrent().piece_size, torrent().size - *known.starter * torrent().piece_size);
+    if (known.starter_sent < size) return;
+  }
+  if (!needy) known.starters_left = {};
+
+  const auto next = std::find_if(known.starters_left.begin(), known.starters_left.end(),
+                                 [&](PieceIndex piece) { return holds(piece); });
+  const auto previous = std::exchange(known.starter, std::nullopt);
+  // Reconnecting renews the offer, but not for an address that keeps losing what it got.
+  if (next != known.starters_left.end() && drain(peer).starter_room() >= torrent().piece_size &&
+      drain(peer).unexplained() < 2 * pieces_to_start * torrent().piece_size) {
+    known.starter = *next;
+    known.starter_sent = 0;
+    known.starters_left.erase(next);
+    emit(OfferStarter{peer.id, {*known.starter}});
+  } else if (previous) {
+    emit(OfferStarter{peer.id, {}});
+  }
+}
+
+// Walks
+
+// Only peers whose data passed the hash check, so that we never pass a free-rider on.
+std::vector<const Peer*> Plxu::members() const {
+  const auto proven = [&](const Peer& peer) {
+    return peer.verified > 0 && peer.pieces < torrent().pieces &&
+           now() - peer.last_received_at < 2 * settings().period();
+  };
+  return peers_where(proven);
+}
+
+// Those that we have uploaded to, since others will not take our walks.
+std::vector<const Peer*> Plxu::next_hops() const {
+  if (seeding()) return seeding_hops();
+  auto hops = members();
+  std::erase_if(hops, [](const Peer* peer) { return peer->sent == 0; });
+  return hops;
+}
+
+bool Plxu::takes_walks_from(const Peer& peer) const { return use_.walks && paid(peer) > 0; }
+
+Rate Plxu::own_bandwidth() const {
+  Rate total;
+  int receivers = 0;
+  for_each_peer([&](const Peer& peer) {
+    total = total + peer.send_rate;
+    receivers += peer.send_rate > Rate{} ? 1 : 0;
+  });
+  return total / std::max(receivers, 1);
+}
+
+void Plxu::walk_if_due() {
+  const Duration gap = short_of_partners_ ? settings().round / 2 : settings().period();
+  if (!use_.walks || now() - last_walk_at_ < gap || walk_allowance_ < payload_per_walk) return;
+  if (!start_walk()) return;
+  last_walk_at_ = now();
+  walk_allowance_ -= payload_per_walk;
+}
+
+void Plxu::on_introduction(const Introduction& introduction) {
+  // A seed offers no exchange, so only the answers to its own walks count.
+  if (seeding() && introduction.kind != MessageKind::lxr) return;
+  Purse& sponsorship = standing(introduction.messenger).sponsorship;
+  if (!sponsorship) sponsorship = std::make_shared<Bytes>(slot_round());
+  if (*sponsorship <= 0) return;
+
+  if (const Peer* peer = find(introduction.candidate)) {
+    welcome(*peer, sponsorship);
+  } else if (short_of_partners_ && reach(introduction)) {
+    if (expected_.size() == most_expected) expected_.pop_front();
+    expected_.push_back({introduction.candidate, sponsorship, now() + 2 * settings().period()});
+  }
+}
+
+void Plxu::on_identified(const Peer& peer) {
+  const auto awaited = std::find_if(expected_.begin(), expected_.end(), [&](const Expected& entry) {
+    return entry.endpoint == peer.endpoint && entry.expires > now();
+  });
+  if (awaited == expected_.end()) return;
+  welcome(peer, awaited->sponsorship);
+  expected_.erase(awaited);
+}
+
+void Plxu::welcome(const Peer& peer, const Purse& sponsorship) {
+  standing(peer).introduced_until = now() + periods_introduced * settings().period();
+  if (!seeding()) give(peer, Reason::introduced, sponsorship, slot_round() / 2);
+  refill_soon();
+}
+
+}  // namespace plexus::choker

@@ -1,0 +1,137 @@
+// The default choker: PLXU made fit for real swarms. docs/chokers.md gives the reasons.
+//
+// Every byte that we send has a cause: it repays, it is a gift from a bounded purse, it is a
+// starter piece, or nobody with a better claim wanted it. This file keeps the books and turns
+// claims into slots; plxu_trading.cpp and plxu_seeding.cpp say who has a claim.
+#pragma once
+
+#include <deque>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "choker/drain_cap.hpp"
+#include "choker/spread_watch.hpp"
+#include "choker/walks.hpp"
+
+namespace plexus::choker {
+
+class Plxu : public WalkingChoker {
+ public:
+  explicit Plxu(Setup setup);
+
+  [[nodiscard]] bool follows_announcements() const override { return seeding() && use_.evidence; }
+
+ protected:
+  void on_round() override;
+  void on_connected(const Peer& peer) override;
+  void on_disconnected(const Peer& peer) override;
+  void on_progress(const Peer& peer, int pieces_before) override;
+
+ private:
+  // What is left to give away for one purpose. A gift that is repaid goes back into it.
+  using Purse = std::shared_ptr<Bytes>;
+
+  struct Gift {
+    Reason reason = Reason::probe;
+    Purse purse;
+    Bytes left = 0;
+    Bytes spent = 0;
+  };
+
+  // What we know of a connection beyond Peer.
+  struct Standing {
+    std::shared_ptr<Account> trade;  // its address's
+    std::optional<DrainCap> drain;   // from the first thing that it gets for nothing
+    Gift gift;
+    Purse sponsorship;  // for the strangers that it introduces
+    std::optional<PieceIndex> starter;
+    std::vector<PieceIndex> starters_left;
+    Bytes starter_sent = 0;
+    Time introduced_until;
+    bool spreads = false;
+  };
+
+  struct Claim {
+    const Peer* peer;
+    Reason reason;
+    double rank;  // lowest first
+    Bytes room;   // how much more it may have
+  };
+
+  struct Claims {
+    std::vector<Claim> earned;
+    std::vector<Claim> gifts;
+    std::vector<Claim> weak;  // served only by upload that would go unused
+  };
+
+  struct Expected {
+    Endpoint endpoint;
+    Purse sponsorship;
+    Time expires;
+  };
+
+  // Each addition to the paper can be switched off, to measure what it is worth.
+  struct Additions {
+    bool walks;
+    bool starters;
+    bool probes;
+    bool first_pieces;
+    bool stock_probes;
+    bool evidence;
+    bool spare;
+  };
+
+  void on_wake() override;
+  void on_identified(const Peer& peer) override;
+  void on_interest(const Peer& peer) override;
+  void on_announced(const Peer& peer, PieceIndex piece) override;
+  void on_received(const Peer& peer, Bytes bytes) override;
+  void on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) override;
+  void on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool passed) override;
+  void on_seeding_changed() override;
+  void on_introduction(const Introduction& introduction) override;
+  [[nodiscard]] std::vector<const Peer*> members() const override;
+  [[nodiscard]] std::vector<const Peer*> next_hops() const override;
+  [[nodiscard]] bool takes_walks_from(const Peer& peer) const override;
+  [[nodiscard]] Rate own_bandwidth() const override;
+
+  Standing& standing(const Peer& peer) { return standings_[peer.id.slot]; }
+  [[nodiscard]] const Standing& standing(const Peer& peer) const {
+    return standings_[peer.id.slot];
+  }
+  DrainCap& drain(const Peer& peer);
+  void decide();
+  void grant(Claims claims);
+  void adjust_extra_slots(bool someone_waits);
+  void offer_starter(const Peer& peer);
+  void welcome(const Peer& peer, const Purse& sponsorship);
+  void walk_if_due();
+
+  // plxu_trading.cpp
+  Claims trading_claims();
+  void add_probes(std::vector<const Peer*> strangers, bool short_of_partners, Claims& claims);
+  bool give(const Peer& peer, Reason reason, const Purse& purse, Bytes amount);
+  [[nodiscard]] Bytes paid(const Peer& peer) const;
+  [[nodiscard]] Bytes slot_round() const;
+
+  // plxu_seeding.cpp
+  Claims seeding_claims();
+  [[nodiscard]] std::optional<Reason> trust(const Peer& peer) const;
+  [[nodiscard]] std::vector<const Peer*> seeding_hops() const;
+
+  Additions use_;
+  std::vector<Standing> standings_;  // by slot
+  std::deque<Expected> expected_;    // candidates that we dialled
+  SpreadWatch spread_;
+  Purse probes_;
+  Purse first_pieces_;
+  Purse stock_probes_;
+  int extra_slots_ = 0;
+  bool short_of_partners_ = true;
+  Time extra_slots_due_;
+  Time last_walk_at_;
+  Bytes walk_allowance_;
+};
+
+}  // namespace plexus::choker
