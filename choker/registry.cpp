@@ -1,5 +1,6 @@
 #include "choker/registry.hpp"
 
+#include "choker/aips.hpp"
 #include "choker/classic.hpp"
 #include "choker/plxu.hpp"
 #include "choker/plxu_paper.hpp"
@@ -20,6 +21,10 @@ std::span<const Registration> registry() {
        {"zeta", "tolerance", "ttl", "walks", "starters", "probes", "first_pieces", "stock_probes",
         "evidence", "spare", "probe_purse", "patience", "weight", "partners", "behind", "x", "y",
         "z"}},
+      {"aips",
+       "classic, exploring as much as the swarm's mix of speeds calls for",
+       construct<Aips>,
+       {"slots", "min_m", "max_m"}},
   };
   return all;
 }

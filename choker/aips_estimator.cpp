@@ -1,0 +1,233 @@
+#include "choker/aips_estimator.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace plexus::choker {
+namespace {
+
+constexpr std::size_t fewest_speeds = 4;
+constexpr double least_class_ratio = 2;
+// Download speeds differ less than upload speeds, since the classes also serve each other.
+constexpr double least_progress_ratio = 1.25;
+constexpr int arrivals_window_rounds = 360;
+constexpr std::size_t most_departed = 500;
+constexpr int flow_memory_rounds = 12;
+constexpr double new_estimate_weight = 0.4;
+
+double median_of(std::vector<double>& values) {
+  const auto middle = values.begin() + std::ssize(values) / 2;
+  std::nth_element(values.begin(), middle, values.end());
+  if (values.size() % 2 == 1) return *middle;
+  return (*middle + *std::max_element(values.begin(), middle)) / 2;
+}
+
+double smoothed(double before, double measured) {
+  return before + new_estimate_weight * (measured - before);
+}
+
+}  // namespace
+
+std::optional<SpeedSplit> split_speeds(std::vector<double> speeds) {
+  if (speeds.size() < fewest_speeds) return std::nullopt;
+  std::sort(speeds.begin(), speeds.end());
+  std::vector<double> sums(speeds.size());
+  std::transform(speeds.begin(), speeds.end(), sums.begin(), [](double x) { return std::log(x); });
+  std::partial_sum(sums.begin(), sums.end(), sums.begin());
+
+  std::ptrdiff_t cut = 1;
+  double best = 0;
+  for (std::ptrdiff_t below = 1; below < std::ssize(speeds); ++below) {
+    const auto low = static_cast<double>(below);
+    const auto high = static_cast<double>(speeds.size()) - low;
+    const double gap = (sums.back() - sums[below - 1]) / high - sums[below - 1] / low;
+    if (const double between = low * high * gap * gap; between > best) {
+      best = between;
+      cut = below;
+    }
+  }
+  std::vector<double> fast(speeds.begin() + cut, speeds.end());
+  speeds.resize(cut);
+  const SpeedSplit split{median_of(speeds), median_of(fast)};
+  if (split.fast < least_class_ratio * split.slow) return std::nullopt;
+  return split;
+}
+
+void AipsEstimator::Flow::add(Bytes amount, Time now, Time& previous, Duration round) {
+  // The first block after a pause only starts the clock: we do not know when it set out.
+  const Time since = std::exchange(previous, now);
+  if (since == never || now - since > rounds_per_period * round) return;
+  bytes += static_cast<double>(amount);
+  seconds += to_seconds(now - since);
+  if (seconds > flow_memory_rounds * to_seconds(round)) {
+    bytes /= 2;
+    seconds /= 2;
+  }
+}
+
+double AipsEstimator::Flow::rate(Duration round) const {
+  return seconds >= to_seconds(round) / 2 ? bytes / seconds : 0;
+}
+
+AipsEstimator::Record& AipsEstimator::record_of(const Peer& peer) {
+  if (peer.id.slot >= present_.size()) present_.resize(peer.id.slot + 1);
+  Record& record = present_[peer.id.slot];
+  if (record.id == peer.id) return record;
+  retire(record);
+  // One that comes back is not a new arrival.
+  const auto known = std::find_if(departed_.begin(), departed_.end(), [&](const Record& gone) {
+    return gone.address == peer.endpoint.address;
+  });
+  if (known != departed_.end()) {
+    record = *known;
+    record.last_received = record.last_sent = never;
+    departed_.erase(known);
+  }
+  record.id = peer.id;
+  record.address = peer.endpoint.address;
+  return record;
+}
+
+void AipsEstimator::retire(Record& record) {
+  if (record.watched_from != never) departed_.push_back(record);
+  if (departed_.size() > most_departed) departed_.pop_front();
+  record = {};
+}
+
+void AipsEstimator::on_received(const Peer& peer, Bytes bytes) {
+  // A choked transfer is a starter piece, which is no slot's worth.
+  if (peer.choking_us) return;
+  Record& record = record_of(peer);
+  record.upload.add(bytes, owner_.now(), record.last_received, owner_.settings().round);
+}
+
+void AipsEstimator::on_sent(const Peer& peer, Bytes bytes) {
+  if (!peer.unchoked) return;
+  own_slot_.add(bytes, owner_.now(), record_of(peer).last_sent, owner_.settings().round);
+}
+
+void AipsEstimator::on_interest(const Peer& peer) {
+  Record& record = record_of(peer);
+  if (!peer.interesting) record.last_received = never;
+  if (!peer.interested) record.last_sent = never;
+}
+
+void AipsEstimator::watch(const Peer& peer) {
+  Record& record = record_of(peer);
+  const Time now = owner_.now();
+  record.last_seen = now;
+  if (peer.choking_us) record.last_received = never;
+  if (!peer.unchoked) record.last_sent = never;
+  if (peer.pieces >= owner_.torrent().pieces) return;
+  if (record.watched_from == never || peer.pieces < record.pieces_at_first) {
+    record.watched_from = now;
+    record.pieces_at_first = peer.pieces;
+  } else if (now - record.watched_from >= owner_.settings().period()) {
+    // Half a piece is under way on average, and keeps an idle peer apart from an unknown one.
+    record.progress =
+        (peer.pieces - record.pieces_at_first + 0.5) / to_seconds(now - record.watched_from);
+  }
+}
+
+std::vector<AipsEstimator::Record*> AipsEstimator::downloaders_seen() {
+  std::vector<Record*> seen;
+  for (Record& record : present_) {
+    if (record.id && owner_.find(record.id) == nullptr) retire(record);
+    if (record.watched_from != never) seen.push_back(&record);
+  }
+  const Duration window = arrivals_window_rounds * owner_.settings().round;
+  while (!departed_.empty() && owner_.now() - departed_.front().last_seen > window) {
+    departed_.pop_front();
+  }
+  for (Record& record : departed_) seen.push_back(&record);
+  return seen;
+}
+
+// Gives each record its class, and returns the share of the classified that is fast.
+double AipsEstimator::classify(const std::vector<Record*>& records, const SpeedSplit& split) const {
+  std::vector<double> slow_progress;
+  std::vector<double> fast_progress;
+  for (Record* record : records) {
+    const double rate = record->upload.rate(owner_.settings().round);
+    record->speed = rate > 0 ? split.classify(rate) : SpeedClass::unknown;
+    if (rate > 0 && record->progress > 0) {
+      (record->speed == SpeedClass::fast ? fast_progress : slow_progress)
+          .push_back(record->progress);
+    }
+  }
+  SpeedSplit by_progress;
+  if (!slow_progress.empty() && !fast_progress.empty()) {
+    by_progress = {median_of(slow_progress), median_of(fast_progress)};
+  }
+  const bool progress_tells = by_progress.fast > least_progress_ratio * by_progress.slow;
+
+  double fast = split.classify(own_slot_.rate(owner_.settings().round)) == SpeedClass::fast ? 1 : 0;
+  double all = 1;
+  for (Record* record : records) {
+    if (record->speed == SpeedClass::unknown && record->progress > 0 && progress_tells) {
+      record->speed = by_progress.classify(record->progress);
+    }
+    fast += record->speed == SpeedClass::fast ? 1 : 0;
+    all += record->speed != SpeedClass::unknown ? 1 : 0;
+  }
+  return fast / all;
+}
+
+void AipsEstimator::on_round() {
+  int downloaders = 1;
+  owner_.for_each_peer([&](const Peer& peer) {
+    watch(peer);
+    downloaders += peer.pieces < owner_.torrent().pieces ? 1 : 0;
+  });
+  const double size = std::max(downloaders, reported_size_);
+  size_ = size_ > 0 ? smoothed(size_, size) : size;
+
+  const Duration round = owner_.settings().round;
+  const double own = own_slot_.rate(round);
+  const std::vector<Record*> seen = downloaders_seen();
+  if (own <= 0) return;
+  std::vector<double> speeds{own};
+  for (const Record* record : seen) {
+    if (const double rate = record->upload.rate(round); rate > 0) speeds.push_back(rate);
+  }
+  const auto split = split_speeds(std::move(speeds));
+  if (!split) {
+    // A whole period of doubt, so that a swarm near the threshold does not flap.
+    if (++rounds_as_one_class_ >= rounds_per_period) swarm_.reset();
+    return;
+  }
+  rounds_as_one_class_ = 0;
+
+  SwarmMix mix{split->fast / split->slow, classify(seen, *split), size_};
+  if (swarm_) {
+    mix.bandwidth_ratio = smoothed(swarm_->mix.bandwidth_ratio, mix.bandwidth_ratio);
+    mix.fast_share = smoothed(swarm_->mix.fast_share, mix.fast_share);
+  }
+  swarm_ = {mix, split->classify(own) == SpeedClass::fast};
+}
+
+SpeedClass AipsEstimator::class_of(const Peer& peer) const {
+  const bool known =
+      swarm_ && peer.id.slot < present_.size() && present_[peer.id.slot].id == peer.id;
+  return known ? present_[peer.id.slot].speed : SpeedClass::unknown;
+}
+
+std::vector<const Peer*> AipsEstimator::slowest_of(std::vector<const Peer*> peers) const {
+  const auto is_fast = [&](const Peer* peer) { return class_of(*peer) == SpeedClass::fast; };
+  if (!std::all_of(peers.begin(), peers.end(), is_fast)) std::erase_if(peers, is_fast);
+  return peers;
+}
+
+std::vector<Estimate> AipsEstimator::estimates() const {
+  std::vector<Estimate> all{{"swarm_size", size_}};
+  if (swarm_) {
+    all.push_back({"bandwidth_ratio", swarm_->mix.bandwidth_ratio});
+    all.push_back({"fast_share", swarm_->mix.fast_share});
+    all.push_back({"own_class_fast", swarm_->we_are_fast ? 1.0 : 0.0});
+  }
+  return all;
+}
+
+}  // namespace plexus::choker

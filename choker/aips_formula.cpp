@@ -1,0 +1,35 @@
+#include "choker/aips_formula.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace plexus::choker {
+
+double critical_size(const SwarmMix& mix) {
+  const double ratio = mix.bandwidth_ratio;
+  if (ratio <= 1) return 0;
+  if (mix.fast_share <= 0) return std::numeric_limits<double>::infinity();
+  return (ratio - 1) * (1 + ratio / mix.fast_share - ratio);
+}
+
+double slots_per_optimistic(const SwarmMix& mix) {
+  const double critical = critical_size(mix);
+  if (mix.size >= critical) return std::numeric_limits<double>::infinity();
+  if (std::isinf(critical)) return 1;  // the limit as the fast share goes to zero
+  const double ratio = mix.bandwidth_ratio;
+  return ratio * (ratio - 1) / (mix.fast_share * (critical - mix.size));
+}
+
+AipsFormula::AipsFormula(const Settings& settings)
+    : fewest_(std::max(1.0, settings.tuned("min_m", 2))),
+      most_(std::max(fewest_, settings.tuned("max_m", 10))) {}
+
+Exploration AipsFormula::explore(const SwarmEstimate& swarm, int pieces_missing,
+                                 double usual_share) const {
+  if (!swarm.we_are_fast) return {.share = usual_share, .slow_only = true};
+  if (pieces_missing <= swarm.mix.bandwidth_ratio) return {.share = 1, .slow_only = true};
+  return {.share = 1 / std::clamp(slots_per_optimistic(swarm.mix), fewest_, most_)};
+}
+
+}  // namespace plexus::choker
