@@ -1,0 +1,113 @@
+#include "lab/sim/recorder.hpp"
+
+#include <utility>
+
+#include "protocol_ext/codec.hpp"
+
+namespace plexus::lab::sim {
+namespace {
+
+constexpr std::size_t most_progress_samples = 400;
+
+}  // namespace
+
+Recorder::Recorder(const Plan& plan, const std::vector<Node>& nodes)
+    : plan_(plan), nodes_(nodes), sample_interval_(plan.scenario.settings.round / 4) {
+  result_.peers.assign(plan.peers.size(),
+                       {.sent_to_group = std::vector<Bytes>(plan.scenario.groups.size())});
+}
+
+void Recorder::settle(const Node& giver, Link& link) {
+  const Bytes bytes = link.sent - std::exchange(link.sent_recorded, link.sent);
+  if (bytes == 0) return;
+  const int taker = giver.neighbours[link.id.slot].node;
+  const auto reason =
+      static_cast<std::size_t>(link.unchoked ? link.reason : choker::Reason::starter);
+  PeerResult& from = of(giver);
+  from.sent[reason] += bytes;
+  from.sent_to_group[plan_.peers[taker].group] += bytes;
+  PeerResult& to = result_.peers[taker];
+  to.received += bytes;
+  const bool by_seed = giver.download.complete();
+  to.received_from_seeds += by_seed ? bytes : 0;
+  (by_seed ? to.served_by_seeds : to.served_by_downloaders)[reason] += bytes;
+}
+
+void Recorder::message_sent(const Node& sender, const choker::Message& message) {
+  constexpr Bytes frame_size = 6;
+  Bytes& size = message_sizes_[{message.kind, message.candidate.has_value(),
+                                message.candidate && message.candidate->address.is_v4()}];
+  if (size == 0) size = frame_size + std::ssize(protocol_ext::encode(message));
+  of(sender).extension_bytes += size;
+}
+
+void Recorder::count_walks(const Node& node) {
+  const choker::WalkCounts more = node.choker->walk_counts();
+  choker::WalkCounts& walks = of(node).walks;
+  walks.lxq_sent += more.lxq_sent;
+  walks.blxq_sent += more.blxq_sent;
+  walks.passed_on += more.passed_on;
+  walks.answered += more.answered;
+  walks.returned += more.returned;
+  walks.dropped += more.dropped;
+  walks.dialled += more.dialled;
+}
+
+void Recorder::sample_estimates(const Node& node, Time now) {
+  if (!plan_.peers[node.number].watched) return;
+  auto estimates = node.choker->estimates();
+  if (estimates.empty()) return;
+  result_.estimates.push_back({now.time_since_epoch(), node.number, std::move(estimates)});
+}
+
+void Recorder::add_sample(Duration time) {
+  const std::size_t groups = plan_.scenario.groups.size();
+  std::vector<double> held(groups);
+  std::vector<double> whole(groups);
+  for (const Node& node : nodes_) {
+    const PeerPlan& peer = plan_.peers[node.number];
+    if (!peer.measured) continue;
+    held[peer.group] += static_cast<double>(node.held);
+    whole[peer.group] += static_cast<double>(plan_.scenario.size);
+  }
+  for (std::size_t group = 0; group < groups; ++group) held[group] /= std::max(whole[group], 1.0);
+  result_.progress.push_back({time, std::move(held)});
+}
+
+void Recorder::sample_progress(Time until) {
+  for (; Time(next_sample_) < until; next_sample_ += sample_interval_) {
+    add_sample(next_sample_);
+    if (result_.progress.size() <= most_progress_samples) continue;
+    sample_interval_ *= 2;
+    std::erase_if(result_.progress, [&](const ProgressSample& sample) {
+      return sample.time % sample_interval_ != Duration::zero();
+    });
+  }
+}
+
+void Recorder::honest_done() {
+  if (std::exchange(honest_done_, true)) return;
+  for (const Node& node : nodes_) of(node).held_when_honest_done = node.held;
+}
+
+double Recorder::share_done() const {
+  double held = 0;
+  double whole = 0;
+  for (const Node& node : nodes_) {
+    if (!plan_.awaits(node.number)) continue;
+    held += static_cast<double>(node.held);
+    whole += static_cast<double>(plan_.scenario.size);
+  }
+  return held / std::max(whole, 1.0);
+}
+
+RunResult Recorder::finish(Ending ending, Time now) {
+  honest_done();
+  add_sample(now.time_since_epoch());
+  for (const Node& node : nodes_) of(node).held = node.held;
+  result_.ending = ending;
+  result_.length = now.time_since_epoch();
+  return std::move(result_);
+}
+
+}  // namespace plexus::lab::sim

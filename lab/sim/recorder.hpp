@@ -1,0 +1,45 @@
+#pragma once
+
+#include <map>
+#include <tuple>
+#include <vector>
+
+#include "lab/plan.hpp"
+#include "lab/run_result.hpp"
+#include "lab/sim/node.hpp"
+
+namespace plexus::lab::sim {
+
+// Gathers a run's result.
+class Recorder {
+ public:
+  Recorder(const Plan& plan, const std::vector<Node>& nodes);
+
+  PeerResult& of(const Node& node) { return result_.peers[node.number]; }
+  // Books what was sent over the link since the last call, under the link's present reason.
+  void settle(const Node& giver, Link& link);
+  void message_sent(const Node& sender, const choker::Message& message);
+  // Before its choker is destroyed.
+  void count_walks(const Node& node);
+  void sample_estimates(const Node& node, Time now);
+  // Takes the samples of progress that are due by then.
+  void sample_progress(Time until);
+  void honest_done();
+  // Of the peers that the run waits for, the share of their files that they hold.
+  [[nodiscard]] double share_done() const;
+  RunResult finish(Ending ending, Time now);
+
+ private:
+  void add_sample(Duration time);
+
+  const Plan& plan_;
+  const std::vector<Node>& nodes_;
+  RunResult result_;
+  Duration sample_interval_;
+  Duration next_sample_{};
+  // By all that a message's size depends on: its kind, and whether it names a peer, by IPv4.
+  std::map<std::tuple<choker::MessageKind, bool, bool>, Bytes> message_sizes_;
+  bool honest_done_ = false;
+};
+
+}  // namespace plexus::lab::sim

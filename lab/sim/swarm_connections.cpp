@@ -1,0 +1,140 @@
+// Who is connected to whom, and who wants what from whom.
+#include <algorithm>
+
+#include "lab/sim/swarm.hpp"
+
+namespace plexus::lab::sim {
+
+int connection_limit(const Group& group) { return std::max(200, 2 * group.view); }
+
+void Swarm::announce(Node& node) {
+  const Group& group = plan_.group_of(node.number);
+  node.announce_at = now_ + plan_.scenario.announce_interval;
+  schedule(node.announce_at, EventKind::announce, node.number);
+  node.choker->swarm_reported(now_, seeds_, tracker_.size() - seeds_);
+  touch(node);
+  // Asking regardless would, in a long run, widen every view to the connection limit.
+  if (std::exchange(node.has_view, true) && node.connections >= group.view) return;
+  for (const int other : tracker_.sample(node.number, group.view, work_.random)) {
+    connect(node, nodes_[other]);
+  }
+}
+
+bool Swarm::refuses(const Node& node, const Node& other) const {
+  return !node.choker || node.connections >= connection_limit(plan_.group_of(node.number)) ||
+         std::find(node.banned.begin(), node.banned.end(), other.endpoint.address) !=
+             node.banned.end();
+}
+
+void Swarm::connect(Node& caller, Node& callee) {
+  if (&caller == &callee || !plan_.group_of(callee.number).accepts_incoming ||
+      refuses(caller, callee) || refuses(callee, caller) ||
+      (caller.download.complete() && callee.download.complete()) ||
+      std::any_of(caller.neighbours.begin(), caller.neighbours.end(),
+                  [&](const Neighbour& known) { return known.node == callee.number; })) {
+    return;
+  }
+  const auto open = [&](Node& node, const Node& other, std::uint16_t port) {
+    const choker::PeerId id =
+        node.choker->peer_connected(now_, {other.endpoint.address, port}, true);
+    if (id.slot >= node.links.size()) {
+      node.neighbours.resize(id.slot + 1);
+      node.links.resize(id.slot + 1);
+    }
+    node.neighbours[id.slot] = {.node = other.number, .id = id};
+    node.links[id.slot] = {.id = id, .asked_at = now_};
+    ++node.connections;
+    return id;
+  };
+  const choker::PeerId outgoing = open(caller, callee, callee.endpoint.port);
+  const choker::PeerId incoming = open(callee, caller, 0);
+  caller.links[outgoing.slot].far_id = incoming;
+  callee.links[incoming.slot].far_id = outgoing;
+
+  const auto greet = [&](Node& node, const Node& other, choker::PeerId id) {
+    node.choker->peer_identified(now_, id, other.endpoint.port, other.choker->speaks_plx());
+    report_progress(node, id.slot);
+  };
+  greet(caller, callee, outgoing);
+  greet(callee, caller, incoming);
+  update_interest(caller, outgoing.slot);
+  update_interest(callee, incoming.slot);
+  touch(caller);
+  touch(callee);
+}
+
+void Swarm::disconnect(Node& node, std::uint32_t slot) {
+  Node& other = nodes_[node.neighbours[slot].node];
+  const std::uint32_t far_slot = node.links[slot].far_id.slot;
+  const auto close = [&](Node& giver, std::uint32_t own_slot, Node& taker) {
+    Link& link = giver.links[own_slot];
+    recorder_.settle(giver, link);
+    taker.download.cancel(link.request);
+    if (link.serving) std::erase(giver.serving, own_slot);
+    giver.choker->peer_disconnected(now_, link.id);
+    link = {};
+    giver.neighbours[own_slot] = {};
+    --giver.connections;
+    touch(giver);
+  };
+  close(node, slot, other);
+  close(other, far_slot, node);
+}
+
+void Swarm::disconnect_all(Node& node) {
+  for (std::uint32_t slot = 0; slot < node.neighbours.size(); ++slot) {
+    if (node.neighbours[slot].node != nobody) disconnect(node, slot);
+  }
+  node.has_view = false;
+}
+
+// libtorrent finds the sender of a false block by comparing it with the true one.
+void Swarm::ban(Node& node, const Node& culprit) {
+  for (std::uint32_t slot = 0; slot < node.neighbours.size(); ++slot) {
+    if (node.neighbours[slot].node != culprit.number) continue;
+    node.banned.push_back(culprit.endpoint.address);
+    disconnect(node, slot);
+  }
+}
+
+const PieceSet& Swarm::shown_by(const Node& node) const {
+  return node.progress == Progress::truthful ? node.download.held() : no_pieces_;
+}
+
+void Swarm::update_interest(Node& taker, std::uint32_t slot) {
+  Neighbour& neighbour = taker.neighbours[slot];
+  Node& giver = nodes_[neighbour.node];
+  const bool before = neighbour.wanted != no_piece;
+  neighbour.wanted = shown_by(giver).any_not_in(taker.download.held(), work_.random.next());
+  const bool interested = neighbour.wanted != no_piece;
+  if (interested == before) return;
+
+  const Link& inward = taker.links[slot];
+  Link& link = giver.links[inward.far_id.slot];
+  giver.neighbours[link.id.slot].interested = interested;
+  taker.choker->peer_interesting(now_, inward.id, interested);
+  giver.choker->peer_interested(now_, link.id, interested);
+  if (interested) {
+    // Our HAVE, its INTERESTED and requests.
+    link.ready_at = now_ + 2 * plan_.scenario.delay;
+    update_serving(giver, link);
+  } else {
+    choke(giver, link);
+  }
+  touch(taker);
+  touch(giver);
+}
+
+void Swarm::report_progress(Node& node, std::uint32_t slot) {
+  Neighbour& neighbour = node.neighbours[slot];
+  const Outline& outline = outlines_[neighbour.node];
+  const int pieces = outline.fakes_progress
+                         ? static_cast<int>(std::min<Bytes>(
+                               node.links[slot].sent / shape_.piece_size, shape_.pieces))
+                         : outline.pieces_shown;
+  if (std::exchange(neighbour.pieces_reported, pieces) != pieces) {
+    node.choker->peer_progressed(now_, neighbour.id, pieces);
+  }
+}
+
+}  // namespace plexus::lab::sim

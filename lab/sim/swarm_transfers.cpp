@@ -1,0 +1,226 @@
+// Moving data. An uploader earns bytes at its rate and spends them, in whole blocks, on the
+// neighbours that can take any, in weighted turns: what one cannot use goes to the others.
+#include <algorithm>
+#include <limits>
+#include <utility>
+
+#include "lab/sim/swarm.hpp"
+
+namespace plexus::lab::sim {
+namespace {
+
+using choker::block_size;
+
+// Each link is served about this often, so that a choker's measure of its rate is smooth.
+constexpr int servings_per_round = 4;
+// libtorrent asks a sender for as many adjacent pieces as it would deliver in this time.
+constexpr Duration run_span = std::chrono::seconds(20);
+constexpr Bytes longest_run = 8 * choker::mib;
+constexpr double pace_memory_seconds = 4.5;
+constexpr int surveys_per_download = 128;
+
+Bytes whole_blocks_over(Bytes bytes) {
+  return std::max<Bytes>(1, (bytes + block_size - 1) / block_size) * block_size;
+}
+
+void update_pace(Link& link, Time now) {
+  const Duration span = now - std::exchange(link.asked_at, now);
+  const Bytes bytes = link.sent - std::exchange(link.sent_when_asked, link.sent);
+  const double x = choker::to_seconds(span) / pace_memory_seconds;
+  // exp(-x), near enough, and the same on every machine.
+  const double kept = 1 / (1 + x + x * x / 2);
+  const double gained = static_cast<double>(bytes) / pace_memory_seconds * (1 + x / 2);
+  link.pace = (link.pace + Rate{gained}) * kept;
+}
+
+}  // namespace
+
+void Swarm::update_serving(Node& giver, Link& link) {
+  const Neighbour& neighbour = giver.neighbours[link.id.slot];
+  Node& taker = nodes_[neighbour.node];
+  // As in the client, a grant that is used up is a choke on the wire.
+  if (const bool unchoked = link.sent < link.limit; unchoked != link.unchoked) {
+    recorder_.settle(giver, link);
+    link.unchoked = unchoked;
+    link.ready_at = now_ + 2 * plan_.scenario.delay;
+    taker.download.cancel(link.request);
+    taker.choker->peer_choking(now_, link.far_id, !unchoked);
+    touch(taker);
+  }
+  if (!link.unchoked) {
+    std::erase_if(link.starter, [&](PieceIndex piece) { return taker.download.held().has(piece); });
+  }
+  const bool serving = neighbour.interested && (link.unchoked || !link.starter.empty());
+  if (std::exchange(link.serving, serving) == serving) return;
+  if (serving) {
+    giver.serving.push_back(link.id.slot);
+    schedule_upload(giver, std::max(now_, link.ready_at));
+  } else {
+    std::erase(giver.serving, link.id.slot);
+  }
+}
+
+void Swarm::schedule_upload(Node& giver, Time at) {
+  if (giver.upload_at != choker::never) return;
+  giver.upload_at = std::max(at, giver.upload.next_block_at());
+  schedule(giver.upload_at, EventKind::upload, giver.number);
+}
+
+void Swarm::upload(Node& giver) {
+  while (const Bytes budget = giver.upload.available(now_)) {
+    Link* next = nullptr;
+    double runner_up = std::numeric_limits<double>::infinity();
+    double weights = 0;
+    for (const std::uint32_t slot : giver.serving) {
+      Link& link = giver.links[slot];
+      if (link.ready_at > now_) continue;
+      weights += link.weight;
+      if (next != nullptr) runner_up = std::min(runner_up, std::max(link.turn, next->turn));
+      if (next == nullptr || link.turn < next->turn) next = &link;
+    }
+    if (next == nullptr) break;
+
+    const auto share = giver.upload.rate() * (next->weight / weights);
+    const Bytes portion =
+        giver.by_deficit
+            ? static_cast<Bytes>(std::min(runner_up - next->turn, static_cast<double>(budget)))
+            : share.over(round_ / servings_per_round);
+    const Bytes sent = serve(giver, *next, std::min(budget, whole_blocks_over(portion)));
+    giver.upload.spend(sent);
+    if (sent == 0) {
+      next->ready_at = now_ + Duration(1);
+    } else if (giver.by_deficit) {
+      next->turn += static_cast<double>(sent);
+    } else {
+      // A link that had nothing to take saves up no claim.
+      giver.turn = std::max(giver.turn, next->turn);
+      next->turn = giver.turn + static_cast<double>(sent) / next->weight;
+    }
+    // The choker may extend the grant, or the connection may close.
+    flush();
+    if (next->id && next->sent >= next->limit) {
+      update_serving(giver, *next);
+      flush();
+    }
+  }
+  giver.upload_at = choker::never;
+  if (!giver.serving.empty()) schedule_upload(giver, now_ + upload_step_);
+}
+
+Bytes Swarm::serve(Node& giver, Link& link, Bytes budget) {
+  Node& taker = nodes_[giver.neighbours[link.id.slot].node];
+  const bool limited = taker.download_limit.rate() > Rate{};
+  if (limited) budget = std::min(budget, taker.download_limit.available(now_));
+  if (link.unchoked && link.limit - link.sent < budget) {
+    budget = std::min(budget, whole_blocks_over(link.limit - link.sent));
+  }
+
+  Bytes sent = 0;
+  // A choker that has spoken meanwhile is heard before the next piece.
+  while (budget - sent >= block_size && link.serving && !giver.flush_due && to_ban_.empty() &&
+         (taker.download.advance(link.request) || ask(taker, giver, link))) {
+    const PieceIndex piece = link.request.next;
+    const Bytes missing = taker.download.missing_of(piece);
+    const Bytes bytes = std::min((budget - sent) / block_size * block_size, missing);
+    sent += bytes;
+    link.sent += bytes;
+    taker.download.receive(piece, bytes);
+    if (taker.by_deficit) taker.links[link.far_id.slot].turn -= static_cast<double>(bytes);
+    if (giver.false_data) taker.spoilt.emplace_back(piece, giver.number);
+    giver.choker->payload_sent(now_, link.id, piece, bytes);
+    taker.choker->payload_received(now_, link.far_id, piece, bytes);
+    if (bytes == missing) {
+      if (!link.unchoked) std::erase(link.starter, piece);
+      if (taker.progress == Progress::faked && giver.choker->follows_announcements()) {
+        giver.choker->peer_announced(now_, link.id, piece);
+      }
+      check_piece(taker, piece);
+    }
+    touch(giver);
+    touch(taker);
+  }
+  if (limited) taker.download_limit.spend(sent);
+  if (sent > 0) last_change_ = now_;
+  return sent;
+}
+
+bool Swarm::ask(Node& taker, const Node& giver, Link& link) {
+  survey(taker, giver);
+  update_pace(link, now_);
+  const auto run =
+      static_cast<int>(std::min(link.pace.over(run_span), longest_run) / shape_.piece_size);
+  if (!link.unchoked) {
+    work_.offered.clear();
+    for (const PieceIndex piece : link.starter) work_.offered.add(piece);
+  }
+  const PieceSet& offered = link.unchoked ? shown_by(giver) : work_.offered;
+  link.request = taker.download.ask(offered, run, taker.connections, work_);
+  return link.request.next < link.request.end;
+}
+
+// Counting the neighbours' pieces now and then is far cheaper than following every HAVE. A seed's
+// upload is the scarcest, so the counts must be fresh before choosing what to ask of one.
+void Swarm::survey(Node& taker, const Node& giver) {
+  const Duration age = now_ - taker.surveyed_at;
+  const bool stale = ++taker.requests_since_survey > shape_.pieces / surveys_per_download ||
+                     age >= round_ || giver.download.complete();
+  if (!stale || age < upload_step_) return;
+  taker.requests_since_survey = 0;
+  taker.surveyed_at = now_;
+  Availability& availability = taker.download.availability();
+  availability.clear();
+  for (const Neighbour& neighbour : taker.neighbours) {
+    if (neighbour.node == nobody) continue;
+    const int shown = outlines_[neighbour.node].pieces_shown;
+    if (shown == 0 || shown == shape_.pieces) continue;
+    availability.add(nodes_[neighbour.node].download.held(), work_.scratch);
+  }
+}
+
+void Swarm::check_piece(Node& taker, PieceIndex piece) {
+  bool failed = false;
+  std::erase_if(taker.spoilt, [&](const std::pair<PieceIndex, int>& block) {
+    if (block.first != piece) return false;
+    failed = true;
+    to_ban_.emplace_back(taker.number, block.second);
+    return true;
+  });
+  if (failed) {
+    taker.download.discard(piece);
+    taker.choker->piece_failed(now_, piece);
+    return;
+  }
+  if (taker.download.pieces_held() + 1 == shape_.pieces) {
+    // What it sent so far, it sent as a downloader.
+    for (Link& link : taker.links) recorder_.settle(taker, link);
+    schedule(now_, EventKind::finish, taker.number);
+  }
+  taker.download.keep(piece);
+  taker.held += taker.download.size_of(piece);
+  if (!std::exchange(taker.fetched_any, true)) {
+    recorder_.of(taker).first_piece = now_.time_since_epoch();
+  }
+  taker.choker->piece_passed(now_, piece);
+  spread_news(taker, piece);
+}
+
+void Swarm::spread_news(Node& node, PieceIndex piece) {
+  const bool shown = node.progress == Progress::truthful;
+  if (shown) ++outlines_[node.number].pieces_shown;
+  const auto count = static_cast<std::uint32_t>(node.neighbours.size());
+  for (std::uint32_t slot = 0; slot < count; ++slot) {
+    const Neighbour& neighbour = node.neighbours[slot];
+    if (neighbour.wanted == piece) update_interest(node, slot);
+    if (neighbour.node == nobody || !shown) continue;
+    if (outlines_[neighbour.node].follows_announcements) {
+      Node& follower = nodes_[neighbour.node];
+      follower.choker->peer_announced(now_, node.links[slot].far_id, piece);
+      touch(follower);
+    }
+    if (!neighbour.interested && !nodes_[neighbour.node].download.held().has(piece)) {
+      update_interest(nodes_[neighbour.node], node.links[slot].far_id.slot);
+    }
+  }
+}
+
+}  // namespace plexus::lab::sim
