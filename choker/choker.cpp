@@ -99,13 +99,13 @@ void Choker::payload_received(Time now, PeerId id, PieceIndex piece, Bytes bytes
   peer->received += bytes;
   peer->last_received_at = now;
   if (!held_[piece]) {
-    auto& senders = unchecked_[piece];
-    const auto known = std::find_if(senders.begin(), senders.end(),
-                                    [&](const Contribution& part) { return part.peer == id; });
-    if (known != senders.end()) {
-      known->bytes += bytes;
+    std::size_t at = unchecked_.size();
+    while (at > 0 && (unchecked_pieces_[at - 1] != piece || unchecked_[at - 1].peer != id)) --at;
+    if (at > 0) {
+      unchecked_[at - 1].bytes += bytes;
     } else {
-      senders.push_back({id, peer->endpoint.address, bytes});
+      unchecked_pieces_.push_back(piece);
+      unchecked_.push_back({id, peer->endpoint.address, bytes});
     }
   }
   on_received(*peer, bytes);
@@ -133,9 +133,12 @@ void Choker::piece_failed(Time now, PieceIndex piece) {
 }
 
 void Choker::settle(PieceIndex piece, bool passed) {
-  const auto senders = unchecked_.extract(piece);
-  if (senders.empty()) return;
-  for (const Contribution& part : senders.mapped()) {
+  for (std::size_t at = unchecked_.size(); at-- > 0;) {
+    if (unchecked_pieces_[at] != piece) continue;
+    const Contribution part = std::exchange(unchecked_[at], unchecked_.back());
+    unchecked_pieces_[at] = unchecked_pieces_.back();
+    unchecked_.pop_back();
+    unchecked_pieces_.pop_back();
     Peer* peer = enter(now(), part.peer);
     if (peer != nullptr && passed) {
       peer->verified += part.bytes;

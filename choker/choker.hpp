@@ -155,7 +155,9 @@ class Choker {
   std::vector<RoundMarks> marks_;
   std::vector<std::uint32_t> free_slots_;
   std::uint32_t last_serial_ = 0;
-  std::unordered_map<PieceIndex, std::vector<Contribution>> unchecked_;
+  // Side by side: few pieces are under way at once, and a scan of their numbers beats a map.
+  std::vector<PieceIndex> unchecked_pieces_;
+  std::vector<Contribution> unchecked_;
   std::vector<bool> held_;
   int pieces_held_ = 0;
   bool seeding_ = false;
