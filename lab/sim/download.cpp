@@ -16,7 +16,8 @@ Download::Download(const choker::TorrentShape& shape)
       states_(shape.pieces),
       started_(shape.pieces),
       asked_(shape.pieces),
-      exclusive_(shape.pieces) {}
+      exclusive_(shape.pieces),
+      availability_(shape.pieces) {}
 
 void Download::receive(PieceIndex piece, choker::Bytes bytes) {
   states_[piece].blocks += (bytes + choker::block_size - 1) / choker::block_size;

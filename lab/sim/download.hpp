@@ -28,6 +28,7 @@ struct Workspace {
   PieceSet scratch;
   PieceSet offered;
   choker::Random random;
+  std::vector<const PieceSet::Chunk*> surveyed;
 };
 
 class Download {
@@ -56,6 +57,15 @@ class Download {
   // may help with. The request is empty if there is nothing to ask for.
   Request ask(const PieceSet& offered, int run, int neighbours, Workspace& work);
   void cancel(Request& request);
+
+  void prefetch_piece(PieceIndex piece) const {
+    prefetch(held_.chunks() + piece / 128);
+    prefetch(states_.data() + piece);
+  }
+  void prefetch_choice() const {
+    for (const PieceSet* set : {&started_, &asked_, &exclusive_}) set->prefetch_all();
+    availability_.prefetch_all();
+  }
 
   Availability& availability() { return availability_; }
 

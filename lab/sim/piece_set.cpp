@@ -1,59 +1,65 @@
 #include "lab/sim/piece_set.hpp"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 
 namespace plexus::lab::sim {
+namespace {
 
-void PieceSet::clear() { std::fill(words_.begin(), words_.end(), 0); }
+using Chunk = PieceSet::Chunk;
+using Bits = Chunk::Bits;
 
-template <typename Combine>
-bool PieceSet::assign(const PieceSet& a, const PieceSet& b, Combine combine) {
-  std::uint64_t any = 0;
-  const std::size_t size = words_.size();
-  for (std::size_t i = 0; i < size; i += 2) {
-    const std::uint64_t first = combine(a.words_[i], b.words_[i]);
-    const std::uint64_t second = combine(a.words_[i + 1], b.words_[i + 1]);
-    words_[i] = first;
-    words_[i + 1] = second;
-    any |= first | second;
+// Keeps the pieces of a whose bit in b differs from `unwanted`.
+bool filter(std::vector<Chunk>& result, const Chunk* a, const Chunk* b, Bits unwanted) {
+  Bits any{};
+  for (Chunk& chunk : result) {
+    chunk.bits = (a++)->bits & ((b++)->bits ^ unwanted);
+    any |= chunk.bits;
   }
-  return any != 0;
+  return (any[0] | any[1]) != 0;
 }
 
+// A full adder for each piece: adds a and b to the digit, and returns what is carried.
+Bits add_to_digit(Bits& digit, Bits a, Bits b) {
+  const Bits odd = a ^ b;
+  const Bits carry = (a & b) | (digit & odd);
+  digit ^= odd;
+  return carry;
+}
+
+}  // namespace
+
+void PieceSet::clear() { std::fill(chunks_.begin(), chunks_.end(), Chunk{}); }
+
 bool PieceSet::assign_both(const PieceSet& a, const PieceSet& b) {
-  return assign(a, b, [](std::uint64_t x, std::uint64_t y) { return x & y; });
+  return filter(chunks_, a.chunks(), b.chunks(), Bits{});
 }
 
 bool PieceSet::assign_without(const PieceSet& a, const PieceSet& b) {
-  return assign(a, b, [](std::uint64_t x, std::uint64_t y) { return x & ~y; });
-}
-
-bool PieceSet::add_digit(PieceSet& carry) {
-  assign(*this, carry, [](std::uint64_t x, std::uint64_t y) { return x ^ y; });
-  return carry.assign_without(carry, *this);
+  return filter(chunks_, a.chunks(), b.chunks(), ~Bits{});
 }
 
 PieceIndex PieceSet::any_not_in(const PieceSet& other, std::size_t hint) const {
-  const std::size_t size = words_.size();
-  std::size_t at = (hint & 0xffffU) * size >> 16U;
-  for (std::size_t left = size; left > 0; --left) {
-    if (const std::uint64_t found = words_[at] & ~other.words_[at]; found != 0) {
+  const std::size_t words = 2 * chunks_.size();
+  std::size_t at = (hint & 0xffffU) * words >> 16U;
+  for (std::size_t left = words; left > 0; --left) {
+    if (const std::uint64_t found = word(at) & ~other.word(at); found != 0) {
       return static_cast<PieceIndex>(at * 64) + std::countr_zero(found);
     }
-    if (++at == size) at = 0;
+    if (++at == words) at = 0;
   }
   return no_piece;
 }
 
 PieceIndex PieceSet::draw(choker::Random& random) const {
   std::size_t count = 0;
-  for (const std::uint64_t bits : words_) {
-    if (bits != 0) count += std::popcount(bits);
+  for (std::size_t at = 0; at < 2 * chunks_.size(); ++at) {
+    if (word(at) != 0) count += std::popcount(word(at));
   }
   auto skip = static_cast<int>(random.below(count));
   for (std::size_t at = 0;; ++at) {
-    std::uint64_t bits = words_[at];
+    std::uint64_t bits = word(at);
     if (bits == 0) continue;
     if (const int here = std::popcount(bits); skip >= here) {
       skip -= here;
@@ -64,21 +70,33 @@ PieceIndex PieceSet::draw(choker::Random& random) const {
   }
 }
 
-void Availability::clear() {
-  for (PieceSet& digit : digits_) digit.clear();
-}
-
-void Availability::add(const PieceSet& held, PieceSet& scratch) {
-  scratch = held;
-  for (PieceSet& digit : digits_) {
-    if (!digit.add_digit(scratch)) return;
+void Availability::count(std::span<const Chunk* const> sets) {
+  sets = sets.first(std::min(sets.size(), most_counted));
+  digits_used_ = std::bit_width(sets.size());
+  for (std::size_t at = 0; at < chunks_; ++at) {
+    const auto input = [&](std::size_t set) {
+      return set < sets.size() ? sets[set][at].bits : Bits{};
+    };
+    std::array<Chunk, digits> sum{};
+    for (std::size_t set = 0; set < sets.size(); set += 4) {
+      const Bits twos = add_to_digit(sum[0].bits, input(set), input(set + 1));
+      const Bits more_twos = add_to_digit(sum[0].bits, input(set + 2), input(set + 3));
+      Bits carry = add_to_digit(sum[1].bits, twos, more_twos);
+      for (std::size_t digit = 2; digit < digits_used_; ++digit) {
+        carry = add_to_digit(sum[digit].bits, carry, Bits{});
+      }
+    }
+    for (std::size_t digit = 0; digit < digits_used_; ++digit) {
+      counts_[digit * chunks_ + at] = sum[digit];
+    }
   }
-  digits_.push_back(scratch);
 }
 
 void Availability::keep_rarest(PieceSet& candidates, PieceSet& scratch) const {
-  for (auto digit = digits_.rbegin(); digit != digits_.rend(); ++digit) {
-    if (scratch.assign_without(candidates, *digit)) candidates.swap(scratch);
+  for (std::size_t digit = digits_used_; digit-- > 0;) {
+    if (filter(scratch.chunks_, candidates.chunks(), &counts_[digit * chunks_], ~Bits{})) {
+      candidates.swap(scratch);
+    }
   }
 }
 

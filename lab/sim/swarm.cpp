@@ -9,7 +9,7 @@
 namespace plexus::lab::sim {
 namespace {
 
-constexpr int upload_steps_per_round = 20;
+constexpr int upload_steps_per_round = 4;
 constexpr int events_between_reports = 1 << 17;
 constexpr int rounds_until_stalled = 100;
 constexpr std::uint16_t first_port = 6881;
@@ -134,7 +134,7 @@ void Swarm::arrive(Node& node) {
   node.false_data = group.conduct.false_data;
   outlines_[node.number].fakes_progress = node.progress == Progress::faked;
   node.upload = TokenBucket(peer.upload, upload_step_, now_);
-  node.download_limit = TokenBucket(peer.download, 4 * upload_step_, now_);
+  node.download_limit = TokenBucket(peer.download, 2 * upload_step_, now_);
   node.host = choker::make_host(group.settings, group.knows_upload ? peer.upload : Rate{});
   node.download = Download(shape_);
   for (const PieceIndex piece : plan_.starting_pieces(node.number)) {
@@ -214,6 +214,7 @@ void Swarm::start_choker(Node& node) {
   node.choker->seeding_changed(now_, node.download.complete());
   node.by_deficit =
       !node.download.complete() && dynamic_cast<FairTorrent*>(node.choker.get()) != nullptr;
+  outlines_[node.number].held = node.download.held().chunks();
   outlines_[node.number].pieces_shown =
       node.progress == Progress::truthful ? node.download.pieces_held() : 0;
   touch(node);

@@ -67,6 +67,7 @@ class Swarm {
   };
   // What neighbours read of a peer most often.
   struct Outline {
+    const PieceSet::Chunk* held = nullptr;
     int pieces_shown = 0;
     bool fakes_progress = false;
     bool follows_announcements = false;
@@ -110,6 +111,7 @@ class Swarm {
   // swarm_transfers.cpp
   void update_serving(Node& giver, Link& link);
   void schedule_upload(Node& giver, Time at);
+  void prefetch_takers(const Node& giver) const;
   void upload(Node& giver);
   Bytes serve(Node& giver, Link& link, Bytes budget);
   bool ask(Node& taker, const Node& giver, Link& link);

@@ -44,6 +44,7 @@ void Swarm::flush() {
 }
 
 void Swarm::wake(Node& node) {
+  prefetch(node.neighbours.data(), node.neighbours.size());
   for (std::uint32_t slot = 0; slot < node.neighbours.size(); ++slot) {
     if (node.neighbours[slot].node != nobody) report_progress(node, slot);
   }

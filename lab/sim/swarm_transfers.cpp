@@ -11,12 +11,12 @@ namespace {
 
 using choker::block_size;
 
-// Each link is served about this often, so that a choker's measure of its rate is smooth.
-constexpr int servings_per_round = 4;
 // libtorrent asks a sender for as many adjacent pieces as it would deliver in this time.
 constexpr Duration run_span = std::chrono::seconds(20);
 constexpr Bytes longest_run = 8 * choker::mib;
 constexpr double pace_memory_seconds = 4.5;
+constexpr Duration next_instant{1};
+constexpr std::size_t most_prefetched = 16;
 constexpr int surveys_per_download = 128;
 
 Bytes whole_blocks_over(Bytes bytes) {
@@ -61,12 +61,34 @@ void Swarm::update_serving(Node& giver, Link& link) {
 }
 
 void Swarm::schedule_upload(Node& giver, Time at) {
-  if (giver.upload_at != choker::never) return;
-  giver.upload_at = std::max(at, giver.upload.next_block_at());
-  schedule(giver.upload_at, EventKind::upload, giver.number);
+  at = std::max(at, giver.upload.next_block_at());
+  if (at >= giver.upload_at) return;
+  giver.upload_at = at;
+  schedule(at, EventKind::upload, giver.number);
+}
+
+void Swarm::prefetch_takers(const Node& giver) const {
+  if (giver.serving.size() > most_prefetched) return;
+  prefetch(giver.choker.get());
+  for (const std::uint32_t slot : giver.serving) {
+    prefetch(&giver.links[slot]);
+    prefetch(&nodes_[giver.neighbours[slot].node]);
+  }
+  for (const std::uint32_t slot : giver.serving) {
+    const Node& taker = nodes_[giver.neighbours[slot].node];
+    const Link& link = giver.links[slot];
+    prefetch(taker.choker.get());
+    prefetch(giver.choker->find(link.id));
+    taker.download.prefetch_piece(link.request.next);
+  }
+  for (const std::uint32_t slot : giver.serving) {
+    const Node& taker = nodes_[giver.neighbours[slot].node];
+    prefetch(taker.choker->find(giver.links[slot].far_id));
+  }
 }
 
 void Swarm::upload(Node& giver) {
+  prefetch_takers(giver);
   while (const Bytes budget = giver.upload.available(now_)) {
     Link* next = nullptr;
     double runner_up = std::numeric_limits<double>::infinity();
@@ -84,11 +106,11 @@ void Swarm::upload(Node& giver) {
     const Bytes portion =
         giver.by_deficit
             ? static_cast<Bytes>(std::min(runner_up - next->turn, static_cast<double>(budget)))
-            : share.over(round_ / servings_per_round);
+            : share.over(upload_step_);
     const Bytes sent = serve(giver, *next, std::min(budget, whole_blocks_over(portion)));
     giver.upload.spend(sent);
     if (sent == 0) {
-      next->ready_at = now_ + Duration(1);
+      next->ready_at = now_ + next_instant;
     } else if (giver.by_deficit) {
       next->turn += static_cast<double>(sent);
     } else {
@@ -104,7 +126,13 @@ void Swarm::upload(Node& giver) {
     }
   }
   giver.upload_at = choker::never;
-  if (!giver.serving.empty()) schedule_upload(giver, now_ + upload_step_);
+  if (giver.serving.empty()) return;
+  Time again = now_ + upload_step_;
+  for (const std::uint32_t slot : giver.serving) {
+    const Time ready_at = giver.links[slot].ready_at;
+    if (ready_at > now_ + next_instant) again = std::min(again, ready_at);
+  }
+  schedule_upload(giver, again);
 }
 
 Bytes Swarm::serve(Node& giver, Link& link, Bytes budget) {
@@ -122,6 +150,7 @@ Bytes Swarm::serve(Node& giver, Link& link, Bytes budget) {
     const PieceIndex piece = link.request.next;
     const Bytes missing = taker.download.missing_of(piece);
     const Bytes bytes = std::min((budget - sent) / block_size * block_size, missing);
+    if (bytes == missing) prefetch(taker.neighbours.data(), taker.neighbours.size());
     sent += bytes;
     link.sent += bytes;
     taker.download.receive(piece, bytes);
@@ -145,6 +174,7 @@ Bytes Swarm::serve(Node& giver, Link& link, Bytes budget) {
 }
 
 bool Swarm::ask(Node& taker, const Node& giver, Link& link) {
+  taker.download.prefetch_choice();
   survey(taker, giver);
   update_pace(link, now_);
   const auto run =
@@ -163,18 +193,19 @@ bool Swarm::ask(Node& taker, const Node& giver, Link& link) {
 void Swarm::survey(Node& taker, const Node& giver) {
   const Duration age = now_ - taker.surveyed_at;
   const bool stale = ++taker.requests_since_survey > shape_.pieces / surveys_per_download ||
-                     age >= round_ || giver.download.complete();
-  if (!stale || age < upload_step_) return;
+                     age >= choker::rounds_per_period * round_ || giver.download.complete();
+  if (!stale || age < round_ / 20) return;
   taker.requests_since_survey = 0;
   taker.surveyed_at = now_;
-  Availability& availability = taker.download.availability();
-  availability.clear();
+  work_.surveyed.clear();
   for (const Neighbour& neighbour : taker.neighbours) {
     if (neighbour.node == nobody) continue;
-    const int shown = outlines_[neighbour.node].pieces_shown;
-    if (shown == 0 || shown == shape_.pieces) continue;
-    availability.add(nodes_[neighbour.node].download.held(), work_.scratch);
+    const Outline& outline = outlines_[neighbour.node];
+    if (outline.pieces_shown == 0 || outline.pieces_shown == shape_.pieces) continue;
+    prefetch(outline.held);
+    work_.surveyed.push_back(outline.held);
   }
+  taker.download.availability().count(work_.surveyed);
 }
 
 void Swarm::check_piece(Node& taker, PieceIndex piece) {

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <cstddef>
+
+namespace plexus::lab::sim {
+
+// A large swarm does not fit the cache, and waiting for memory is most of a run's time. Asking
+// early for what will be read lets those waits overlap.
+template <typename T>
+void prefetch(const T* items, std::size_t count = 1) {
+  constexpr std::size_t cache_line = 64;
+  const auto* const bytes = reinterpret_cast<const char*>(items);
+  for (std::size_t at = 0; at < count * sizeof(T); at += cache_line) __builtin_prefetch(bytes + at);
+  // GCC drops calls to a function that does nothing but prefetch.
+  asm volatile("");
+}
+
+}  // namespace plexus::lab::sim
