@@ -1,3 +1,6 @@
 #include "client/command_line.hpp"
+#include "lab/commands.hpp"
 
-int main(int argc, char** argv) { return plexus::client::run_command_line(argc, argv); }
+int main(int argc, char** argv) {
+  return plexus::client::run_command_line(argc, argv, plexus::lab::add_commands);
+}

@@ -39,5 +39,18 @@ class Backend {
 };
 
 std::unique_ptr<Backend> make_sim_backend();
+std::unique_ptr<Backend> make_local_backend();
+
+struct BackendOptions {
+  std::string image;  // for containers; empty: one is made from this host's programs
+};
+
+// By the name that --backend takes.
+std::unique_ptr<Backend> make_backend(std::string_view name, const BackendOptions& options = {});
+
+// For Backend::check().
+[[noreturn]] void refuse_scenario(const Plan& plan, const std::string& why);
+[[noreturn]] void refuse_key(const Plan& plan, const Group& group, std::string_view key,
+                             std::string_view able_backend);
 
 }  // namespace plexus::lab

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <numeric>
 #include <optional>
 #include <string>
 #include <vector>
@@ -13,6 +14,24 @@
 namespace plexus::lab {
 
 using BytesByReason = std::array<Bytes, choker::reason_count>;
+
+inline Bytes total(const BytesByReason& bytes) {
+  return std::accumulate(bytes.begin(), bytes.end(), Bytes{0});
+}
+
+struct WalkCounter {
+  std::string_view name;
+  std::int64_t choker::WalkCounts::*count;
+};
+inline constexpr std::array<WalkCounter, 7> walk_counters{{
+    {"lxq_sent", &choker::WalkCounts::lxq_sent},
+    {"blxq_sent", &choker::WalkCounts::blxq_sent},
+    {"passed_on", &choker::WalkCounts::passed_on},
+    {"answered", &choker::WalkCounts::answered},
+    {"returned", &choker::WalkCounts::returned},
+    {"dropped", &choker::WalkCounts::dropped},
+    {"dialled", &choker::WalkCounts::dialled},
+}};
 
 struct PeerResult {
   std::optional<Duration> arrived;
@@ -66,7 +85,7 @@ struct RunResult {
   std::vector<ProgressSample> progress;
   std::vector<EstimateSample> estimates;
   std::vector<std::string> warnings;  // whole sentences
-  // Real swarms: the share of the run for which the peers were kept waiting for a processor.
+  // Real swarms: the share of its time that the busiest peer spent on or waiting for a processor.
   double cpu_wait = 0;
 };
 

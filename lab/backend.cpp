@@ -1,0 +1,28 @@
+#include "lab/backend.hpp"
+
+#include <fmt/core.h>
+
+#include "client/failure.hpp"
+#include "client/text.hpp"
+
+namespace plexus::lab {
+
+std::unique_ptr<Backend> make_backend(std::string_view name, const BackendOptions& /*options*/) {
+  if (name == "sim") return make_sim_backend();
+  if (name == "local") return make_local_backend();
+  throw client::Failure(
+      client::ExitCode::usage,
+      fmt::format("--backend: {} is not one of: local, sim, docker, stack", client::quote(name)));
+}
+
+void refuse_scenario(const Plan& plan, const std::string& why) {
+  throw client::Failure(client::ExitCode::bad_input, plan.scenario.name + ": " + why);
+}
+
+void refuse_key(const Plan& plan, const Group& group, std::string_view key,
+                std::string_view able_backend) {
+  refuse_scenario(plan, fmt::format("group {}: {}: this back end cannot do that; use --backend {}",
+                                    client::quote(group.name), key, able_backend));
+}
+
+}  // namespace plexus::lab

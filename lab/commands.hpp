@@ -1,0 +1,10 @@
+#pragma once
+
+#include "client/command_line.hpp"
+
+namespace plexus::lab {
+
+// plexus lab ...
+void add_commands(CLI::App& app);
+
+}  // namespace plexus::lab

@@ -1,0 +1,70 @@
+#include <algorithm>
+#include <sstream>
+#include <utility>
+
+#include "client/text.hpp"
+#include "lab/output/output.hpp"
+#include "lab/results/verdict.hpp"
+
+namespace plexus::lab {
+namespace {
+
+std::string wrapped(const std::string& sentence) {
+  constexpr int line_width = 96;
+  std::istringstream words(client::printable(sentence));
+  std::string text;
+  std::string line;
+  for (std::string word; words >> word;) {
+    if (!line.empty() && client::display_width(line + word) >= line_width) {
+      text += std::exchange(line, "") + '\n';
+    }
+    line += line.empty() ? word : ' ' + word;
+  }
+  return text + line + '\n';
+}
+
+}  // namespace
+
+std::string terminal_table(const Table& table) {
+  auto rows = table.rows;
+  rows.insert(rows.begin(), table.header);
+  std::vector<int> widths(table.header.size());
+  for (auto& row : rows) {
+    for (std::size_t column = 0; column < row.size(); ++column) {
+      row[column] = client::printable(row[column]);
+      widths[column] = std::max(widths[column], client::display_width(row[column]));
+    }
+  }
+  std::string text = client::printable(table.title) + '\n';
+  for (const auto& row : rows) {
+    for (std::size_t column = 0; column < row.size(); ++column) {
+      const std::string padding(widths[column] - client::display_width(row[column]), ' ');
+      text += "  " + (column < table.label_columns ? row[column] + padding : padding + row[column]);
+    }
+    text.resize(text.find_last_not_of(' ') + 1);
+    text += '\n';
+  }
+  return text;
+}
+
+std::string terminal_text(const Results& results, const std::vector<Summary>& summaries,
+                          bool details) {
+  std::string text;
+  for (const Summary& summary : summaries) {
+    text += wrapped(caption_of(results, summary)) + '\n';
+    for (const Table& table : main_tables(summary)) text += terminal_table(table) + '\n';
+    if (details) {
+      for (const Table& table : detail_tables(summary)) text += terminal_table(table) + '\n';
+    }
+    const Verdict verdict = judge(summary);
+    text += wrapped(verdict.headline + '.');
+    for (const std::string& reason : verdict.reasons) text += wrapped(reason);
+    for (const std::string& warning : summary.warnings) text += wrapped("Warning: " + warning);
+    text += '\n';
+  }
+  if (!results.sweep_key.empty()) text += terminal_table(sweep_table(results, summaries)) + '\n';
+  if (!results.cut_short.empty()) text += wrapped("Cut short: " + results.cut_short);
+  return text + "± is a 95% confidence interval; ≥ counts unfinished peers up to the run's end.\n";
+}
+
+}  // namespace plexus::lab

@@ -1,0 +1,52 @@
+// Everything that one invocation of the lab produced. Statistics are derived from this, so a
+// report can be made again from the saved form.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "lab/plan.hpp"
+#include "lab/run_result.hpp"
+
+namespace plexus::lab {
+
+// One entry of --chokers: NAME, or NAME:KEY=VALUE:... with tuning of its own.
+struct Contender {
+  std::string label;  // unique
+  std::string choker;
+  std::vector<std::string> overrides;
+};
+
+struct Run {
+  int contender = 0;
+  int number = 0;  // from 0; runs with one number share a seed
+  Plan plan;
+  RunResult result;
+};
+
+// The scenario at one value of the sweep.
+struct Trial {
+  std::string value;
+  Scenario scenario;
+  std::vector<Run> runs;  // by contender, then by number
+};
+
+struct Provenance {
+  std::string command;
+  std::string backend;
+  std::string date;
+  std::string plexus;
+  std::string libtorrent;
+  std::string host;
+};
+
+struct Results {
+  Provenance provenance;
+  std::vector<Contender> contenders;  // the first is the baseline
+  std::string sweep_key;              // empty: there is one trial
+  std::vector<Trial> trials;
+  std::string cut_short;  // why runs are missing, if any are
+};
+
+}  // namespace plexus::lab

@@ -1,0 +1,149 @@
+#include "lab/results/verdict.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include <fmt/format.h>
+
+namespace plexus::lab {
+namespace {
+
+double unfinished_share(const Standing& standing) {
+  return static_cast<double>(standing.unfinished) / std::max(standing.peers, 1);
+}
+
+// Where a run ends at a set time, peers are meant to be caught midway.
+bool finishing_counts(const Summary& summary) {
+  return summary.trial->scenario.stop != StopRule::time_limit;
+}
+
+bool beats(const Summary& summary, const ContenderSummary& one, const ContenderSummary& other) {
+  if (std::min(one.runs, other.runs) < 2) return false;
+  const auto lead = [&](std::optional<std::size_t> cohort, Measure measure) {
+    if (!cohort) return 0;
+    const auto difference = difference_of(one.standings[*cohort].samples(measure),
+                                          other.standings[*cohort].samples(measure));
+    if (!difference) return 0;
+    return difference->surely_below(0) ? 1 : difference->surely_above(0) ? -1 : 0;
+  };
+  if (const auto honest = summary.find(all_honest); honest && finishing_counts(summary)) {
+    const double ours = unfinished_share(one.standings[*honest]);
+    const double theirs = unfinished_share(other.standings[*honest]);
+    if (ours != theirs) return ours < theirs;
+  }
+  if (const int faster = lead(summary.judged(), Measure::time); faster != 0) return faster > 0;
+  return lead(summary.find(all_adversaries), adversary_measure(summary.trial->scenario)) > 0;
+}
+
+std::string about_time(const Summary& summary, const ContenderSummary& contender) {
+  const auto cohort = summary.judged();
+  if (!cohort) return "";
+  const Standing& standing = contender.standings[*cohort];
+  const Standing& baseline = summary.contenders[0].standings[*cohort];
+  const char* who = summary.find(under_test) ? "the peers that run it" : "honest peers";
+  const auto& ratio = standing.ratios(Measure::time);
+  if (!ratio) return "";
+
+  const double change = 100 * (ratio->mean - 1);
+  const double margin = 100 * ratio->margin.value_or(0);
+  const std::string& other = summary.contenders[0].label;
+  std::string text;
+  if (ratio->margin && std::abs(change) <= margin) {
+    text = fmt::format(
+        "{} are neither surely faster nor slower than with {} ({:+.1f}% to {:+.1f}% "
+        "in time)",
+        who, other, change - margin, change + margin);
+  } else {
+    text = fmt::format("{} take {:.1f}% {} time than with {}", who, std::abs(change),
+                       change < 0 ? "less" : "more", other);
+    if (ratio->margin) {
+      text += fmt::format(" ({:.1f}% to {:.1f}%)", std::abs(change) - margin,
+                          std::abs(change) + margin);
+    }
+  }
+  if (standing.unfinished + baseline.unfinished > 0) {
+    text += fmt::format(", counting {} of {} and {} of {} unfinished peers only up to the end",
+                        standing.unfinished, standing.peers, baseline.unfinished, baseline.peers);
+  }
+  return text;
+}
+
+std::string adversary_gain(Measure measure, double value, bool with_unit) {
+  if (measure == Measure::held) {
+    return fmt::format(fmt::runtime(with_unit ? "end with {:.1f}% of the file" : "{:.1f}%"),
+                       100 * value);
+  }
+  const char* words = measure == Measure::received ? "take {:.2f} copies each"
+                                                   : "get {:.2f} bytes for each they give";
+  return fmt::format(fmt::runtime(with_unit ? words : "{:.2f}"), value);
+}
+
+std::string about_adversaries(const Summary& summary, const ContenderSummary& contender) {
+  const auto cohort = summary.find(all_adversaries);
+  if (!cohort) return "";
+  const Measure measure = adversary_measure(summary.trial->scenario);
+  const ContenderSummary& baseline = summary.contenders[0];
+  const auto& ours = contender.standings[*cohort].figures(measure);
+  const auto& theirs = baseline.standings[*cohort].figures(measure);
+  if (!ours) return "";
+  std::string text = "adversaries " + adversary_gain(measure, ours->mean, true);
+  if (&contender != &baseline && theirs) {
+    text += fmt::format(", against {} with {}", adversary_gain(measure, theirs->mean, false),
+                        baseline.label);
+  }
+  return text;
+}
+
+std::string reason_for(const Summary& summary, const ContenderSummary& contender) {
+  std::vector<std::string> parts{about_time(summary, contender),
+                                 about_adversaries(summary, contender)};
+  std::erase(parts, "");
+  return parts.empty() ? "" : fmt::format("With {}, {}.", contender.label, fmt::join(parts, "; "));
+}
+
+}  // namespace
+
+Measure adversary_measure(const Scenario& scenario) {
+  bool all_trade = true;
+  for (const Group& group : scenario.groups) {
+    if (group.conduct.endless) return Measure::received;
+    all_trade &= group.honest() || group.behaviour == Behaviour::strategic ||
+                 group.behaviour == Behaviour::aggressive ||
+                 group.behaviour == Behaviour::conservative || group.behaviour == Behaviour::tyrant;
+  }
+  return all_trade ? Measure::fairness : Measure::held;
+}
+
+Verdict judge(const Summary& summary) {
+  const auto& all = summary.contenders;
+  Verdict verdict;
+  std::vector<std::string> better;
+  for (std::size_t index = 0; index < all.size(); ++index) {
+    const auto beaten = std::count_if(all.begin(), all.end(), [&](const ContenderSummary& other) {
+      return beats(summary, all[index], other);
+    });
+    if (beaten > 0 && beaten == std::ssize(all) - 1) verdict.winner = index;
+    if (beats(summary, all[index], all[0])) better.push_back(all[index].label);
+    if (index > 0 || all.size() == 1) verdict.reasons.push_back(reason_for(summary, all[index]));
+  }
+  std::erase(verdict.reasons, "");
+
+  const bool too_few =
+      std::any_of(all.begin(), all.end(), [](const ContenderSummary& one) { return one.runs < 2; });
+  if (verdict.winner) {
+    verdict.headline = all[*verdict.winner].label + " wins";
+  } else if (all.size() == 1) {
+    verdict.headline = fmt::format("Only {} ran, so there is nothing to compare", all[0].label);
+  } else if (!better.empty()) {
+    verdict.headline =
+        fmt::format("{} {} {}, but none beats all the others", fmt::join(better, " and "),
+                    better.size() == 1 ? "beats" : "beat", all[0].label);
+  } else if (too_few) {
+    verdict.headline = "Too few runs to name a winner";
+  } else {
+    verdict.headline = "No clear winner";
+  }
+  return verdict;
+}
+
+}  // namespace plexus::lab

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "lab/results/summary.hpp"
+
+namespace plexus::lab {
+
+struct Verdict {
+  std::optional<std::size_t> winner;  // the contender that beats every other
+  std::string headline;
+  std::vector<std::string> reasons;  // a sentence or two for each contender but the first
+};
+
+// One choker beats another if it leaves fewer honest peers unfinished; failing that, if they are
+// surely faster; failing that, if adversaries surely gain less.
+Verdict judge(const Summary& summary);
+
+// What shows best how well this scenario's adversaries did.
+Measure adversary_measure(const Scenario& scenario);
+
+}  // namespace plexus::lab

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+
+#include "lab/experiment.hpp"
+
+namespace plexus::lab {
+
+struct RunOptions {
+  ExperimentOptions experiment;
+  std::string backend = "local";
+  BackendOptions backend_options;
+  std::filesystem::path out = "lab-results";
+  bool details = false;
+};
+
+// plexus lab run
+void run_lab(const RunOptions& options);
+// plexus lab report. `source` is results.json or its folder; an empty `out` means that folder.
+void report_again(const std::filesystem::path& source, std::filesystem::path out, bool details);
+
+}  // namespace plexus::lab

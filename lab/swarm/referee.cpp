@@ -1,0 +1,225 @@
+#include "lab/swarm/referee.hpp"
+
+#include <algorithm>
+#include <charconv>
+#include <utility>
+
+#include <fmt/core.h>
+
+#include "client/text.hpp"
+
+namespace plexus::lab {
+namespace {
+
+constexpr auto silence_limit = std::chrono::seconds(30);
+constexpr auto gathering_limit = std::chrono::minutes(5);
+constexpr std::size_t most_samples = 400;
+
+// The number that follows `marker`.
+std::optional<std::int64_t> number_after(std::string_view text, std::string_view marker) {
+  const std::size_t at = text.find(marker);
+  if (at == std::string_view::npos) return std::nullopt;
+  std::int64_t number = 0;
+  const auto parsed = std::from_chars(text.begin() + at + marker.size(), text.end(), number);
+  return parsed.ec == std::errc{} ? std::optional(number) : std::nullopt;
+}
+
+}  // namespace
+
+Referee::Referee(const Plan& plan, Duration notice, std::function<Clock::time_point()> clock)
+    : plan_(plan),
+      notice_(notice),
+      clock_(std::move(clock)),
+      tracker_(plan),
+      contacts_(plan.peers.size()),
+      last_newcomer_(clock_()),
+      absent_(static_cast<int>(plan.peers.size())) {
+  result_.peers.assign(plan.peers.size(),
+                       {.sent_to_group = std::vector<Bytes>(plan.scenario.groups.size())});
+  for (int peer = 0; peer < absent_; ++peer) {
+    awaited_ += plan.awaits(peer) ? 1 : 0;
+    honest_left_ += plan.is_honest_downloader(peer) ? 1 : 0;
+  }
+}
+
+Duration Referee::now() const { return std::chrono::duration_cast<Duration>(clock_() - *start_); }
+
+std::string Referee::describe(int peer) const {
+  return fmt::format("peer {} of group {}", peer, client::quote(plan_.group_of(peer).name));
+}
+
+std::optional<Duration> Referee::arrival_of(int peer) const {
+  const PeerPlan& plan = plan_.peers[peer];
+  if (!plan.after) return plan.arrival;
+  const auto& finished = result_.peers[*plan.after].finished;
+  return finished ? std::optional(*finished + plan.arrival) : std::nullopt;
+}
+
+Orders Referee::take(const Report& report) {
+  const std::scoped_lock lock(mutex_);
+  Contact& contact = contacts_.at(report.peer);
+  if (!std::exchange(contact.heard, clock_())) {
+    last_newcomer_ = clock_();
+    if (--absent_ == 0) start_ = clock_() + notice_;
+  }
+  contact.closed = report.last;
+  if (!report.error.empty()) {
+    if (error_.empty()) error_ = describe(report.peer) + " failed: " + report.error;
+  } else if (start_) {
+    record(report);
+  }
+
+  Orders orders{.arrival = arrival_of(report.peer), .stop = stopped_ || !error_.empty()};
+  if (start_) orders.now = now();
+  const Conduct& conduct = plan_.group_of(report.peer).conduct;
+  if (conduct.colludes || conduct.pools) orders.friends = tracker_.friends_of(report.peer);
+  return orders;
+}
+
+void Referee::record(const Report& report) {
+  PeerResult& peer = result_.peers[report.peer];
+  const PeerResult& totals = report.totals;
+  peer.arrived = totals.arrived;
+  peer.first_piece = totals.first_piece;
+  peer.left = totals.left;
+  peer.held = totals.held;
+  peer.received = totals.received;
+  peer.received_from_seeds = totals.received_from_seeds;
+  peer.sent = totals.sent;
+  peer.extension_bytes = totals.extension_bytes;
+  peer.walks = totals.walks;
+
+  for (const Transfer& transfer : report.sent) {
+    if (const auto other = tracker_.peer_at(transfer.other)) credit(report.peer, *other, transfer);
+  }
+  // Other clients do not say whom they serve, so there the receiver's count stands in.
+  for (const Transfer& transfer : report.received) {
+    const auto other = tracker_.peer_at(transfer.other);
+    if (other && plan_.group_of(*other).client != Client::plexus) {
+      credit(*other, report.peer, transfer);
+    }
+  }
+  if (plan_.group_of(report.peer).client != Client::plexus) {
+    peer.received_from_seeds = total(peer.served_by_seeds);
+  }
+
+  if (!report.estimates.empty())
+    result_.estimates.push_back({now(), report.peer, report.estimates});
+  result_.cpu_wait = std::max(result_.cpu_wait, report.cpu_wait);
+  if (report.last) tracker_.leave(report.peer);
+  if (totals.finished && !peer.finished && (!stopped_ || *totals.finished <= result_.length)) {
+    peer.finished = totals.finished;
+    note_finish(report.peer);
+  }
+}
+
+void Referee::credit(int sender, int receiver, const Transfer& transfer) {
+  result_.peers[sender].sent_to_group[plan_.peers[receiver].group] += transfer.bytes;
+  PeerResult& peer = result_.peers[receiver];
+  BytesByReason& served = transfer.by_seed ? peer.served_by_seeds : peer.served_by_downloaders;
+  served.at(static_cast<std::size_t>(transfer.reason)) += transfer.bytes;
+}
+
+void Referee::note_finish(int peer) {
+  if (plan_.is_honest_downloader(peer) && --honest_left_ == 0) note_holdings();
+  if (plan_.awaits(peer) && --awaited_ == 0) end(Ending::done);
+}
+
+void Referee::note_holdings() {
+  if (std::exchange(holdings_noted_, true)) return;
+  for (PeerResult& peer : result_.peers) peer.held_when_honest_done = peer.held;
+}
+
+void Referee::end(Ending ending) {
+  if (std::exchange(stopped_, true) || !start_) return;
+  result_.ending = ending;
+  result_.length = now();
+  note_holdings();
+  sample_progress();
+}
+
+void Referee::stop() {
+  const std::scoped_lock lock(mutex_);
+  end(Ending::time_limit);
+}
+
+std::optional<std::string> Referee::announce(std::string_view target, const choker::Address& from) {
+  const auto peer = number_after(target, "/announce/");
+  const auto port = number_after(target, "&port=");
+  if (!peer || !port || *peer < 0 || *peer >= std::ssize(plan_.peers)) return std::nullopt;
+  const std::scoped_lock lock(mutex_);
+  Tracker::Answer answer;
+  if (!contacts_[*peer].closed && target.find("&event=stopped") == std::string_view::npos) {
+    answer = tracker_.announce(static_cast<int>(*peer), {from, static_cast<std::uint16_t>(*port)},
+                               number_after(target, "&left=") == 0);
+  }
+  return encode_answer(answer, plan_.scenario.announce_interval);
+}
+
+void Referee::sample_progress() {
+  const std::size_t groups = plan_.scenario.groups.size();
+  std::vector<double> held(groups);
+  std::vector<double> whole(groups);
+  for (std::size_t peer = 0; peer < plan_.peers.size(); ++peer) {
+    if (!plan_.peers[peer].measured) continue;
+    held[plan_.peers[peer].group] += static_cast<double>(result_.peers[peer].held);
+    whole[plan_.peers[peer].group] += static_cast<double>(plan_.scenario.size);
+  }
+  for (std::size_t group = 0; group < groups; ++group) held[group] /= std::max(whole[group], 1.0);
+
+  auto& samples = result_.progress;
+  if (samples.size() == most_samples) {
+    for (std::size_t kept = 1; kept < most_samples / 2; ++kept) samples[kept] = samples[2 * kept];
+    samples.resize(most_samples / 2);
+    sample_interval_ *= 2;
+  }
+  samples.push_back({now(), std::move(held)});
+}
+
+void Referee::notice_silence() {
+  for (int peer = 0; peer < std::ssize(contacts_) && error_.empty(); ++peer) {
+    const Contact& contact = contacts_[peer];
+    if (!contact.heard && clock_() - last_newcomer_ > gathering_limit) {
+      error_ = describe(peer) + " never started";
+    } else if (contact.heard && !contact.closed && clock_() - *contact.heard > silence_limit) {
+      error_ = describe(peer) + " stopped answering";
+    }
+  }
+}
+
+Referee::Status Referee::watch() {
+  const std::scoped_lock lock(mutex_);
+  notice_silence();
+  Status status{.error = error_};
+  const bool all_closed = std::all_of(contacts_.begin(), contacts_.end(),
+                                      [](const Contact& contact) { return contact.closed; });
+  status.over = all_closed || !error_.empty();
+  if (!start_ || now() < Duration{}) return status;
+
+  const Scenario& scenario = plan_.scenario;
+  const bool timed = scenario.stop == StopRule::time_limit;
+  if (all_closed || now() >= scenario.time_limit) end(timed ? Ending::done : Ending::time_limit);
+  if (!stopped_ &&
+      (result_.progress.empty() || now() - result_.progress.back().time >= sample_interval_)) {
+    sample_progress();
+  }
+
+  double held = 0;
+  double whole = 0;
+  for (int peer = 0; peer < std::ssize(plan_.peers); ++peer) {
+    if (!plan_.awaits(peer)) continue;
+    held += static_cast<double>(result_.peers[peer].held);
+    whole += static_cast<double>(scenario.size);
+  }
+  status.time = now();
+  status.fraction = whole > 0 ? held / whole
+                              : choker::to_seconds(now()) / choker::to_seconds(scenario.time_limit);
+  return status;
+}
+
+RunResult Referee::result() const {
+  const std::scoped_lock lock(mutex_);
+  return result_;
+}
+
+}  // namespace plexus::lab
