@@ -1,5 +1,6 @@
 // Every peer is a libtorrent session in this process, on a loopback address of its own. Ports are
 // the kernel's choice, so any number of runs can use the same addresses at once.
+#include <cstdlib>
 #include <thread>
 
 #include <fmt/core.h>
@@ -57,6 +58,9 @@ class LocalBackend final : public Backend {
                                         open_files_needed(plan)));
     }
   }
+
+  // Each session would spend a tenth of a second loading the system's certificates.
+  void prepare() override { ::setenv("SSL_CERT_FILE", "/dev/null", 1); }
 
   [[nodiscard]] std::optional<RunResult> run(const Plan& plan,
                                              const RunControl& control) const override {
