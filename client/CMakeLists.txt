@@ -1,3 +1,3 @@
-plexus_library(client plexus::protocol_ext CLI11::CLI11 fmt::fmt spdlog::spdlog
+plexus_library(client plexus::protocol_ext CLI11::CLI11 CURL::libcurl fmt::fmt spdlog::spdlog
                nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
 target_compile_definitions(plexus_client PUBLIC PLEXUS_VERSION="${PROJECT_VERSION}")

@@ -41,6 +41,7 @@ Pack session_settings(const SessionOptions& options) {
   settings.set_int(Pack::alert_mask, lt::alert_category::error | lt::alert_category::status |
                                          lt::alert_category::storage | lt::alert_category::tracker);
   set_listening(settings, options.listen);
+  if (options.offline) settings.set_str(Pack::listen_interfaces, "");
 
   for (const auto service :
        {Pack::enable_dht, Pack::enable_lsd, Pack::enable_upnp, Pack::enable_natpmp}) {
@@ -73,12 +74,17 @@ Pack session_settings(const SessionOptions& options) {
 
 lt::session_params session_parts(const SessionOptions& options) {
   lt::session_params parts(session_settings(options));
+  if (!options.dht_state.empty()) {
+    parts.dht_state =
+        lt::read_session_params(options.dht_state, lt::session::save_dht_state).dht_state;
+  }
   if (options.adjust_parts) options.adjust_parts(parts);
   return parts;
 }
 
 // Takes the alerts of the session's start.
 std::uint16_t await_listening(lt::session& session, const SessionOptions& options) {
+  if (options.offline) return 0;
   const std::uint16_t port = session.listen_port();  // answered after the sockets were opened
   std::vector<lt::alert*> alerts;
   session.pop_alerts(&alerts);
@@ -106,5 +112,12 @@ Session::Session(const SessionOptions& options)
                 await_listening(*session_, options)} {}
 
 Session::~Session() = default;
+
+std::string Session::dht_state() const {
+  const lt::session_params state = session_->session_state(lt::session::save_dht_state);
+  if (state.dht_state.nodes.empty() && state.dht_state.nodes6.empty()) return {};
+  const std::vector<char> bytes = lt::write_session_params_buf(state, lt::session::save_dht_state);
+  return {bytes.begin(), bytes.end()};
+}
 
 }  // namespace plexus::client

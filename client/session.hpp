@@ -4,6 +4,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <string>
 
 #include <libtorrent/fwd.hpp>
 
@@ -20,6 +21,8 @@ struct SessionOptions {
   std::optional<choker::Endpoint> listen;
   choker::Rate download_limit;  // zero for none; the upload limit is in `choking`
   bool discovery = false;       // DHT, LSD, UPnP and NAT-PMP
+  std::string dht_state;        // from an earlier session's dht_state(), or empty
+  bool offline = false;         // opens no socket: for checking files
   Encryption encryption = Encryption::allowed;
   protocol_ext::ChokingOptions choking;
   // Has the last word on the settings. Without it the session speaks TCP only, and posts the
@@ -41,6 +44,8 @@ class Session {
   [[nodiscard]] protocol_ext::Choking& choking() const { return *choking_; }
   // Where it listens. The address is 0.0.0.0 if none was named.
   [[nodiscard]] const choker::Endpoint& endpoint() const { return endpoint_; }
+  // The DHT nodes that it knows; empty if there are none.
+  [[nodiscard]] std::string dht_state() const;
 
  private:
   std::unique_ptr<lt::session> session_;

@@ -1,0 +1,92 @@
+#include <fmt/core.h>
+#include <libtorrent/torrent_info.hpp>
+
+#include "client/commands/commands.hpp"
+#include "client/display/display.hpp"
+#include "client/display/json.hpp"
+#include "client/display/terminal.hpp"
+#include "client/failure.hpp"
+#include "client/source/file_choice.hpp"
+#include "client/text.hpp"
+
+namespace plexus::client {
+namespace {
+
+choker::Bytes total_size(const std::vector<ListedFile>& files) {
+  choker::Bytes size = 0;
+  for (const ListedFile& file : files) size += file.size;
+  return size;
+}
+
+std::string source_text(const Source& source) {
+  std::string text;
+  const auto field = [&](std::string_view label, std::string_view value) {
+    if (!value.empty()) text += fmt::format("{:<14}{}\n", label, printable(value));
+  };
+  const auto& metadata = source.metadata;
+  const auto files = metadata ? list_files(*metadata) : std::vector<ListedFile>();
+  field("Name", source.name);
+  field("Info-hash v1", source.hash_v1);
+  field("Info-hash v2", source.hash_v2);
+  if (metadata) {
+    const choker::Bytes size = total_size(files);
+    field("Size", fmt::format("{} ({})", format_size(size), format_count(size, "byte")));
+    field("Pieces",
+          fmt::format("{} of {}", metadata->num_pieces(), format_size(metadata->piece_length())));
+    field("Private", metadata->priv() ? "yes" : "no");
+    field("Comment", metadata->comment());
+    field("Created by", metadata->creator());
+  }
+  for (const std::string& url : source.trackers) field("Tracker", url);
+  for (const std::string& url : source.web_seeds) field("Web seed", url);
+  field("Magnet", source.magnet());
+  field("Files", metadata ? std::to_string(files.size()) : "unknown: a link does not list them");
+  for (std::size_t i = 0; i < files.size(); ++i) {
+    text += fmt::format("{:>6} {:>9}  {}\n", i + 1, format_size(files[i].size),
+                        printable(files[i].path));
+  }
+  return text;
+}
+
+}  // namespace
+
+void run_info(const std::string& source, bool json) {
+  const Source loaded = load_one_source(source);
+  print_result(json ? source_json(loaded) : source_text(loaded));
+}
+
+void run_verify(const std::string& source, const Options& options) {
+  const Source loaded = load_one_source(source);
+  if (!loaded.metadata) {
+    throw Failure(ExitCode::bad_input,
+                  "a link has no piece hashes: verify needs the .torrent file");
+  }
+  const StoredFiles stored{std::filesystem::absolute(options.folder),
+                           choose_files(list_files(*loaded.metadata), options.files)};
+  std::vector<FileFault> faults;
+  {
+    TaskProgress progress("checking " + loaded.name);
+    faults = check_files(*loaded.metadata, stored, [&](double share) {
+      if (!options.quiet) progress.show(share);
+    });
+  }
+
+  const std::string count = format_count(std::ssize(stored.files), "file");
+  std::string text;
+  for (const FileFault& fault : faults) {
+    text += fmt::format("{}: {}{}\n", fault.kind, printable(fault.file.path),
+                        fault.detail.empty() ? "" : " (" + fault.detail + ")");
+  }
+  if (faults.empty()) {
+    text = fmt::format("whole: {} ({}, {})\n", printable(loaded.name), count,
+                       format_size(total_size(stored.files)));
+  }
+  print_result(options.json ? faults_json(loaded, faults) : text);
+  if (!faults.empty()) {
+    throw Failure(ExitCode::other,
+                  fmt::format("{}: {} of {} failed the check; 'plexus get' mends them", loaded.name,
+                              faults.size(), count));
+  }
+}
+
+}  // namespace plexus::client

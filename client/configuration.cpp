@@ -1,0 +1,96 @@
+#include <algorithm>
+#include <cstdlib>
+
+#include <fmt/core.h>
+#include <toml++/toml.h>
+
+#include "client/failure.hpp"
+#include "client/files.hpp"
+#include "client/options.hpp"
+#include "client/text.hpp"
+
+namespace plexus::client {
+namespace {
+
+constexpr std::int64_t configuration_version = 1;
+
+[[noreturn]] void refuse_setting(const std::string& cause) {
+  throw Failure(ExitCode::bad_input, cause);
+}
+
+std::string setting_text(const toml::node& node) {
+  if (const auto* text = node.as_string()) return text->get();
+  if (const auto* whole = node.as_integer()) return std::to_string(whole->get());
+  if (const auto* real = node.as_floating_point()) return fmt::format("{:f}", real->get());
+  refuse_setting("expected one number, or text in quotes");
+}
+
+std::string setting_path(const std::string& text, const std::filesystem::path& file) {
+  const char* home = std::getenv("HOME");
+  if (home != nullptr && (text == "~" || text.starts_with("~/"))) return home + text.substr(1);
+  return text.empty() ? text : (file.parent_path() / text).string();
+}
+
+std::vector<std::string> setting_values(const OptionSpec& spec, bool opposite,
+                                        const toml::node& node, const std::filesystem::path& file) {
+  if (spec.kind == OptionSpec::Kind::flag) {
+    const auto* flag = node.as_boolean();
+    if (flag == nullptr) refuse_setting("expected true or false, without quotes");
+    return {flag->get() != opposite ? "true" : "false"};
+  }
+  if (spec.kind == OptionSpec::Kind::path) return {setting_path(setting_text(node), file)};
+  if (spec.kind != OptionSpec::Kind::list || !node.is_array()) return {setting_text(node)};
+  std::vector<std::string> values;
+  for (const toml::node& item : *node.as_array()) values.push_back(setting_text(item));
+  return values;
+}
+
+// False for an unknown key.
+bool apply_setting(std::string key, const toml::node& node, const std::filesystem::path& file,
+                   Options& options) {
+  std::replace(key.begin(), key.end(), '_', '-');
+  for (const OptionSpec& spec : option_table()) {
+    const bool opposite = spec.kind == OptionSpec::Kind::flag && key == opposite_flag(spec.name);
+    if (key != spec.name && !opposite) continue;
+    spec.apply(options, setting_values(spec, opposite, node, file));
+    return true;
+  }
+  return key == "version";
+}
+
+}  // namespace
+
+void read_configuration(const std::filesystem::path& file, Options& options) {
+  const auto refuse = [&](const toml::source_region& where, const std::string& cause) {
+    refuse_setting(fmt::format("{}, line {}: {}", file.string(), where.begin.line, cause));
+  };
+  toml::table table;
+  try {
+    std::string text = read_text_file(file);
+    // A comment in a legacy code page does no harm; a value in one is refused below.
+    table = toml::parse(valid_utf8(text));
+  } catch (const toml::parse_error& error) {
+    refuse(error.source(),
+           std::string(error.description()) + " (text such as \"256K\" needs quotes)");
+  }
+  if (const toml::node* version = table.get("version");
+      version != nullptr && version->value<std::int64_t>() != configuration_version) {
+    refuse(version->source(), fmt::format("this Plexus reads only version {} of the configuration",
+                                          configuration_version));
+  }
+  for (const auto& [key, node] : table) {
+    const std::string name(key.str());
+    bool known = false;
+    try {
+      if (node.value_or(std::string()).find("\ufffd") != std::string::npos) {
+        refuse_setting("the value is not UTF-8; save the file in that encoding");
+      }
+      known = apply_setting(name, node, file, options);
+    } catch (const Failure& failure) {
+      refuse(node.source(), name + ": " + failure.what());
+    }
+    if (!known) refuse(key.source(), "unknown key " + quote(name));
+  }
+}
+
+}  // namespace plexus::client

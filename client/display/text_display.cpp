@@ -1,0 +1,103 @@
+#include <algorithm>
+#include <cerrno>
+#include <climits>
+#include <cstdio>
+#include <map>
+
+#include "client/display/display.hpp"
+#include "client/display/layout.hpp"
+#include "client/display/terminal.hpp"
+#include "client/failure.hpp"
+#include "client/files.hpp"
+#include "client/text.hpp"
+
+namespace plexus::client {
+namespace {
+
+class TextDisplay final : public Display {
+ public:
+  TextDisplay(bool show_peers, bool quiet) : show_peers_(show_peers), quiet_(quiet) {}
+
+  void event(const Event& event) override {
+    if (event.level < (quiet_ ? Event::Level::result : Event::Level::notice)) return;
+    block_.erase();
+    if (event.level == Event::Level::result) {
+      std::puts(printable(event.message).c_str());
+      std::fflush(stdout);
+    } else {
+      print_diagnostic(event_line(event));
+    }
+  }
+
+  void progress(const std::vector<TransferStatus>& transfers, bool last) override {
+    if (quiet_) return;
+    if (const Terminal terminal = Terminal::now(); terminal.live) {
+      block_.draw(live_frame(transfers, terminal), terminal);
+    } else {
+      block_.release();
+      for (const TransferStatus& status : transfers) log(status, last);
+    }
+  }
+
+ private:
+  using Moment = std::chrono::steady_clock::time_point;
+  struct Logged {
+    Moment at;
+    std::string news;  // what is worth a line at once when it changes
+    std::vector<std::string> lines;
+  };
+
+  [[nodiscard]] std::vector<std::string> live_frame(std::vector<TransferStatus> transfers,
+                                                    const Terminal& terminal) const {
+    const int room = (terminal.rows - 1) / std::max(1, static_cast<int>(transfers.size()));
+    if (room < 3) {  // too many to show in full: those at work come first
+      std::stable_partition(transfers.begin(), transfers.end(), [](const auto& status) {
+        return !status.complete && status.phase != Phase::stopped;
+      });
+    }
+    std::vector<std::string> frame;
+    for (const TransferStatus& status : transfers) {
+      auto lines = live_lines(status, terminal.columns, terminal.unicode);
+      if (room < 3) lines.resize(std::max(1, room));
+      const int rows = room - static_cast<int>(lines.size()) - 3;
+      frame.insert(frame.end(), lines.begin(), lines.end());
+      if (!show_peers_ || rows < 1) continue;
+      lines = peer_table(status, rows);
+      frame.insert(frame.end(), lines.begin(), lines.end());
+    }
+    return frame;
+  }
+
+  void log(const TransferStatus& status, bool last) {
+    const Moment now = std::chrono::steady_clock::now();
+    Logged& logged = logged_[status.info_hash];
+    const std::string news = std::string(to_string(status.phase)) + status.stalled;
+    if (!last && news == logged.news && now - logged.at < std::chrono::seconds(5)) return;
+    auto lines = show_peers_ ? peer_table(status, INT_MAX) : std::vector<std::string>();
+    lines.insert(lines.begin(), plain_line(status));
+    if (lines == logged.lines) return;
+    for (const std::string& line : lines) print_diagnostic(line);
+    logged = {now, news, lines};
+  }
+
+  bool show_peers_;
+  bool quiet_;
+  LiveBlock block_;
+  std::map<std::string, Logged> logged_;
+};
+
+}  // namespace
+
+std::unique_ptr<Display> make_text_display(bool show_peers, bool quiet) {
+  return std::make_unique<TextDisplay>(show_peers, quiet);
+}
+
+void print_result(std::string_view text) {
+  if (std::fwrite(text.data(), 1, text.size(), stdout) == text.size() && std::fflush(stdout) == 0) {
+    return;
+  }
+  if (errno == EPIPE) throw Failure(ExitCode::other, "");  // as under `| head`
+  fail_on_disk("write", "standard output", errno);
+}
+
+}  // namespace plexus::client

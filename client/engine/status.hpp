@@ -1,0 +1,65 @@
+// What the engine tells its user interface. Plain data; all text in it is untrusted.
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <optional>
+#include <string>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "protocol_ext/report.hpp"
+
+namespace plexus::client {
+
+enum class Phase : std::uint8_t {
+  metadata,  // asking peers for a link's torrent
+  checking,
+  downloading,
+  syncing,  // every piece is here, and is being flushed to disk
+  seeding,  // whole and on disk
+  stopping,
+  stopped,
+};
+
+struct TransferStatus {
+  std::string name;
+  std::string info_hash;
+  Phase phase = Phase::metadata;
+  bool complete = false;  // whole and on disk
+  double progress = 0;    // of the check, while checking
+  choker::Bytes done = 0;
+  choker::Bytes size = 0;  // of the chosen files
+  int pieces = 0;
+  choker::Bytes downloaded = 0;  // in this run
+  choker::Bytes uploaded = 0;
+  double ratio = 0;  // copies uploaded from this folder, in earlier runs too
+  choker::Rate download_rate;
+  choker::Rate upload_rate;
+  int connected = 0;  // web seeds included
+  int seeds = 0;
+  std::optional<choker::Duration> time_left;
+  std::string stalled;  // why nothing moves, or empty
+  protocol_ext::TorrentReport choking;
+};
+
+struct Event {
+  enum class Level : std::uint8_t {
+    detail,  // for scripts alone
+    notice,
+    result,  // its message is the command's output
+    warning,
+    error,
+  };
+  std::string type;
+  Level level;
+  std::string message;
+  std::vector<std::pair<std::string, std::variant<std::int64_t, std::string>>> fields;
+  std::string name;  // of the torrent, if it concerns one
+  std::string info_hash;
+};
+
+using EventSink = std::function<void(const Event&)>;
+
+}  // namespace plexus::client

@@ -1,0 +1,304 @@
+#include "client/engine/transfer.hpp"
+
+#include <fmt/core.h>
+#include <libtorrent/alert_types.hpp>
+#include <libtorrent/session.hpp>
+#include <libtorrent/torrent_info.hpp>
+#include <libtorrent/torrent_status.hpp>
+#include <libtorrent/write_resume_data.hpp>
+
+#include "client/engine/file_check.hpp"
+#include "client/engine/resume.hpp"
+#include "client/quantities.hpp"
+#include "client/source/file_choice.hpp"
+#include "client/text.hpp"
+#include "protocol_ext/endpoint.hpp"
+
+namespace plexus::client {
+namespace {
+
+std::string record_name(const Source& source) { return source.hash() + ".resume"; }
+
+// BEP 53: the link's "so" field.
+bool link_chooses_files(const Source& source) {
+  return static_cast<bool>(source.params->flags & lt::torrent_flags::default_dont_download);
+}
+
+std::vector<ListedFile> wanted_files(const lt::torrent_info& metadata,
+                                     const TransferRequest& request) {
+  std::vector<ListedFile> files = choose_files(list_files(metadata), request.files);
+  if (request.files.empty() && link_chooses_files(request.source)) {
+    const auto& priorities = request.source.params->file_priorities;
+    std::erase_if(files, [&](const ListedFile& file) {
+      return file.index >= std::ssize(priorities) || priorities[file.index] == lt::dont_download;
+    });
+  }
+  if (files.empty()) throw Failure(ExitCode::bad_input, "none of the torrent's files is chosen");
+  return files;
+}
+
+}  // namespace
+
+template <typename Step>
+void Transfer::guarded(Step step) {
+  if (phase_ == Phase::stopped) return;
+  try {
+    step();
+  } catch (const Failure& failure) {
+    // What is on disk is now in doubt, so nothing is saved: the next run hashes it.
+    if (!failure_) failure_ = failure;
+    completed_at_.reset();
+    end();
+  }
+}
+
+Transfer::Transfer(TransferContext& context, TransferRequest request)
+    : context_(context), request_(std::move(request)) {
+  stored_.folder = std::filesystem::weakly_canonical(std::filesystem::absolute(request_.folder));
+  status_.name = request_.source.title();
+  status_.info_hash = request_.source.hash();
+
+  lt::add_torrent_params params = *request_.source.params;
+  params.save_path = stored_.folder;
+  const auto record = context_.state.load(record_name(request_.source));
+  if (record) restore_facts(*record, params);
+  if (!params.ti || !params.ti->priv()) {
+    params.trackers.insert(params.trackers.end(), context_.trackers.begin(),
+                           context_.trackers.end());
+  }
+  add(std::move(params), record);
+}
+
+void Transfer::add(lt::add_torrent_params params, const std::optional<StateRecord>& record) {
+  params.flags = lt::torrent_flags::apply_ip_filter | lt::torrent_flags::duplicate_is_error;
+  if (!context_.pex) params.flags |= lt::torrent_flags::disable_pex;
+  if (request_.seed_only) params.flags |= lt::torrent_flags::upload_mode;
+  awaits_choice_ = false;
+  if (params.ti) {
+    take_metadata(params.ti);
+    want_files(params, stored_.files, request_.seed_only);
+    if (record && !request_.seed_only) restore_pieces(*record, stored_, params);
+  } else {
+    // Where nothing forbids it, the download begins on the connections that brought the metadata.
+    awaits_choice_ =
+        request_.seed_only || !request_.files.empty() || link_chooses_files(request_.source);
+    if (awaits_choice_) params.flags |= lt::torrent_flags::default_dont_download;
+    params.file_priorities.clear();
+  }
+
+  lt::error_code error;
+  handle_ = context_.session.native().add_torrent(std::move(params), error);
+  if (error) throw Failure(ExitCode::bad_input, "cannot add the torrent: " + error.message());
+  stall_.trackers = static_cast<int>(handle_.trackers().size());
+  dial_named_peers();
+}
+
+void Transfer::take_metadata(std::shared_ptr<const lt::torrent_info> metadata) {
+  metadata_ = std::move(metadata);
+  status_.name = metadata_->name();
+  stored_.files = wanted_files(*metadata_, request_);
+  phase_ = Phase::checking;
+  if (request_.seed_only) return;
+  for (const ListedFile& file : stored_.files) {
+    const auto owner = context_.file_owners.emplace(stored_.folder / file.path, status_.info_hash);
+    if (owner.first->second != status_.info_hash) {
+      throw Failure(ExitCode::bad_input,
+                    fmt::format("two torrents would both write {}; give each its own folder",
+                                quote(file.path)));
+    }
+  }
+}
+
+void Transfer::on_alert(const lt::alert& alert) {
+  guarded([&] { react(alert); });
+}
+
+void Transfer::react(const lt::alert& alert) {
+  throw_if_fatal(alert);
+  note_server_trouble(alert);
+  switch (alert.type()) {
+    case lt::metadata_received_alert::alert_type:
+      return on_metadata();
+    case lt::torrent_checked_alert::alert_type:
+      return on_checked();
+    case lt::torrent_finished_alert::alert_type:
+      return begin_syncing();
+    case lt::cache_flushed_alert::alert_type:
+      return on_flushed();
+    case lt::save_resume_data_alert::alert_type:
+      return on_resume_data(static_cast<const lt::save_resume_data_alert&>(alert).params);
+    case lt::save_resume_data_failed_alert::alert_type:
+      if (--saves_pending_ == 0 && phase_ == Phase::stopping) end();
+      return;
+    default:
+      return;
+  }
+}
+
+void Transfer::on_metadata() {
+  if (phase_ != Phase::metadata) return;
+  request_save();  // so that the next run needs no peer for it
+  status_.name = handle_.torrent_file()->name();
+  if (!awaits_choice_) take_metadata(handle_.torrent_file());
+  emit({"metadata", Event::Level::detail, "received the metadata"});
+}
+
+void Transfer::on_checked() {
+  if (phase_ != Phase::checking) return;
+  phase_ = Phase::downloading;
+  moved_at_ = Clock::now();
+  dial_named_peers();
+  update_status();
+  const choker::Bytes found = std::max<choker::Bytes>(0, status_.done - status_.downloaded);
+  emit({"checked",
+        found > 0 && !request_.seed_only ? Event::Level::notice : Event::Level::detail,
+        fmt::format("{} of {} is already here", format_size(found), format_size(status_.size)),
+        {{"done", found}, {"size", status_.size}}});
+  if (request_.seed_only && !handle_.status({}).is_finished) {
+    throw Failure(
+        ExitCode::other,
+        fmt::format("{} of its data is in {}; 'plexus verify' names what is missing or "
+                    "damaged, and 'plexus get' mends it",
+                    found == 0 ? "none" : "only " + format_size(found), request_.folder.string()));
+  }
+  begin_syncing();
+}
+
+void Transfer::begin_syncing() {
+  if (phase_ != Phase::downloading || !handle_.status({}).is_finished) return;
+  phase_ = Phase::syncing;
+  handle_.flush_cache();  // answered once every earlier write has been made, or has failed
+}
+
+void Transfer::on_flushed() {
+  if (phase_ == Phase::stopping) request_save();
+  if (phase_ != Phase::syncing || settling_.valid()) return;
+  settling_ = std::async(std::launch::async, [this]() -> std::optional<std::string> {
+    if (request_.seed_only) return stored_.stamp();
+    if (!rechecked_ && !stored_.look_whole()) return std::nullopt;
+    stored_.cut_to_size();
+    stored_.sync();
+    return stored_.stamp();
+  });
+}
+
+void Transfer::poll_disk() {
+  using namespace std::chrono_literals;
+  if (!waits_for_disk() || settling_.wait_for(0s) != std::future_status::ready) return;
+  guarded([&] {
+    if (const auto stamp = settling_.get()) {
+      whole_stamp_ = *stamp;
+      become_complete();
+    } else {
+      phase_ = Phase::checking;
+      rechecked_ = true;
+      handle_.force_recheck();
+    }
+    if (stop_wanted_) stop();
+  });
+}
+
+void Transfer::become_complete() {
+  phase_ = Phase::seeding;
+  completed_at_ = Clock::now();
+  update_status();
+  const std::string path = (request_.folder / metadata_->name()).lexically_normal();
+  emit({"complete",
+        request_.seed_only ? Event::Level::detail : Event::Level::result,
+        path,
+        {{"path", stored_.folder / metadata_->name()}, {"size", status_.size}}});
+}
+
+void Transfer::stop(std::optional<Failure> failure) {
+  if (phase_ == Phase::stopping || phase_ == Phase::stopped) return;
+  if (phase_ == Phase::syncing) {  // a moment from complete, which is worth waiting for
+    stop_wanted_ = true;
+    return;
+  }
+  failure_ = std::move(failure);
+  update_status();
+  if (phase_ == Phase::metadata || phase_ == Phase::checking) return end();
+  // A download that may be whole is always hashed anew, as that is what running it again is for.
+  pieces_known_ = !complete() && !request_.seed_only;
+  phase_ = Phase::stopping;
+  handle_.pause();
+  handle_.flush_cache();
+}
+
+void Transfer::request_save() {
+  ++saves_pending_;
+  handle_.save_resume_data(lt::torrent_handle::save_info_dict);
+}
+
+void Transfer::on_resume_data(const lt::add_torrent_params& params) {
+  const bool last = --saves_pending_ == 0 && phase_ == Phase::stopping;
+  if (!last && phase_ == Phase::stopping) return;
+  const std::vector<char> data = lt::write_resume_data_buf(params);
+  StateRecord record{{data.begin(), data.end()}};
+  if (last && pieces_known_) record.disk_stamp = resume_stamp(*metadata_, stored_);
+  context_.state.save(record_name(request_.source), record);
+
+  if (last) {
+    confirm_still_whole();
+    end();
+  } else if (awaits_choice_ && phase_ == Phase::metadata && params.ti) {
+    // Wanting nothing so far, libtorrent counts itself finished and drops the seeds. Start afresh.
+    lt::add_torrent_params again = params;
+    again.have_pieces.clear();
+    again.unfinished_pieces.clear();
+    again.piece_priorities.clear();
+    context_.session.native().remove_torrent(handle_);
+    add(std::move(again), std::nullopt);
+  }
+}
+
+void Transfer::confirm_still_whole() {
+  if (!complete() || request_.seed_only || stored_.stamp() == whole_stamp_) return;
+  const auto hashes = handle_.torrent_file_with_hashes();
+  const auto faults = check_files(hashes ? *hashes : *metadata_, stored_);
+  if (faults.empty()) return;
+  throw Failure(ExitCode::other,
+                quote(faults[0].file.path) + " was changed or removed after it was complete");
+}
+
+void Transfer::end() {
+  if (handle_.is_valid()) context_.session.native().remove_torrent(handle_);
+  std::erase_if(context_.file_owners,
+                [&](const auto& entry) { return entry.second == status_.info_hash; });
+  phase_ = status_.phase = Phase::stopped;
+  status_.complete = complete();
+  status_.download_rate = status_.upload_rate = {};
+  status_.time_left.reset();
+  status_.stalled.clear();
+  if (failure_) {
+    emit({"error",
+          Event::Level::error,
+          failure_->what(),
+          {{"exit_code", static_cast<std::int64_t>(failure_->code())}}});
+  }
+}
+
+void Transfer::refresh() {
+  if (phase_ == Phase::stopping || phase_ == Phase::stopped) return;
+  update_status();
+  if (lacks_peers()) dial_named_peers();
+}
+
+void Transfer::dial_named_peers() {
+  // As if from a tracker, which makes libtorrent forgive a failed attempt.
+  for (const choker::Endpoint& peer : context_.peers) {
+    handle_.connect_peer(protocol_ext::to_asio(peer), lt::peer_info::tracker, lt::pex_encryption);
+  }
+}
+
+Clock::duration Transfer::seeding_for() const {
+  return completed_at_ ? Clock::now() - *completed_at_ : Clock::duration();
+}
+
+void Transfer::emit(Event event) const {
+  event.name = status_.name;
+  event.info_hash = status_.info_hash;
+  context_.events(event);
+}
+
+}  // namespace plexus::client

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "client/source/source.hpp"
+
+namespace plexus::client {
+
+// Each term is a list of numbers and ranges (1,3-5), a path, a folder or a shell pattern. No terms
+// choose every file. Throws Failure (usage) for a term that matches nothing.
+std::vector<ListedFile> choose_files(const std::vector<ListedFile>& files,
+                                     const std::vector<std::string>& terms);
+
+}  // namespace plexus::client

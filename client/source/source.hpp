@@ -1,0 +1,55 @@
+// The one way in for torrents, whatever form they come in. Everything here throws Failure, naming
+// the source and the cause.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include <libtorrent/fwd.hpp>
+
+#include "client/source/fetch.hpp"
+
+namespace plexus::client {
+
+inline constexpr choker::Bytes largest_torrent_file = 64 * choker::mib;
+inline constexpr choker::Bytes largest_link_text = choker::mib;
+inline constexpr int most_pieces = 1 << 21;
+inline constexpr int deepest_nesting = 100;
+inline constexpr int most_bencoded_values = 10'000'000;
+
+struct Source {
+  std::string name;     // untrusted; empty if a link gives none
+  std::string hash_v1;  // lower-case hex, or empty
+  std::string hash_v2;
+  std::vector<std::string> trackers;  // in the order written, each once
+  std::vector<std::string> web_seeds;
+  std::shared_ptr<const lt::torrent_info> metadata;  // null for a link
+  std::shared_ptr<const lt::add_torrent_params> params;
+
+  [[nodiscard]] const std::string& hash() const { return hash_v1.empty() ? hash_v2 : hash_v1; }
+  [[nodiscard]] const std::string& title() const { return name.empty() ? hash() : name; }
+  [[nodiscard]] std::string magnet() const;
+};
+
+// From a torrent's bytes, or text with magnet links or hashes. Reads no file and uses no network.
+std::vector<Source> decode_sources(std::string_view content, const std::string& label);
+
+// From what a user names: files of either content, URLs, links, hashes, or "-" for standard
+// input. A torrent that is named twice comes once, with the trackers of both.
+std::vector<Source> load_sources(const std::vector<std::string>& arguments,
+                                 const FetchOptions& options = {});
+Source load_one_source(const std::string& argument);
+
+struct ListedFile {
+  int index = 0;     // libtorrent's, which counts padding too
+  std::string path;  // below the download folder; untrusted
+  choker::Bytes size = 0;
+  bool is_link = false;
+};
+
+// The files as users see them: without padding. They are numbered from 1 in this order.
+std::vector<ListedFile> list_files(const lt::torrent_info& metadata);
+
+}  // namespace plexus::client
