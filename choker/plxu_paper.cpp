@@ -32,7 +32,8 @@ bool PlxuPaper::overstays(const Endpoint& endpoint) const {
 const Peer* PlxuPaper::exchanged() const { return exchange_ ? find(*exchange_) : nullptr; }
 
 void PlxuPaper::on_received(const Peer& peer, Bytes /*bytes*/) {
-  last_received_at_ = now();
+  // A peer that only seeds serve has nobody to trade with yet: it is still a newcomer.
+  if (peer.pieces < torrent().pieces) last_received_at_ = now();
   if (peer.interested && !peer.unchoked && peer.receive_rate == Rate{}) refill_soon();
 }
 
