@@ -14,6 +14,12 @@ constexpr double least_class_ratio = 2;
 constexpr double least_progress_ratio = 1.25;
 constexpr int arrivals_window_rounds = 360;
 constexpr std::size_t most_departed = 500;
+// One that connects after us, with less than this of the file, has just arrived.
+constexpr double newcomer_progress = 0.1;
+// The share among all peers seen counts as this many newcomers.
+constexpr double newcomers_presumed = 5;
+constexpr int settling_rounds = 12;
+constexpr int splits_failed_to_give_up = 3;
 constexpr int flow_memory_rounds = 12;
 constexpr double new_estimate_weight = 0.4;
 
@@ -122,6 +128,8 @@ void AipsEstimator::watch(const Peer& peer) {
   if (!peer.unchoked) record.last_sent = never;
   if (peer.pieces >= owner_.torrent().pieces) return;
   if (record.watched_from == never || peer.pieces < record.pieces_at_first) {
+    record.newcomer = owner_.rounds_passed() > rounds_per_period &&
+                      peer.pieces < newcomer_progress * owner_.torrent().pieces;
     record.watched_from = now;
     record.pieces_at_first = peer.pieces;
   } else if (now - record.watched_from >= owner_.settings().period()) {
@@ -145,7 +153,7 @@ std::vector<AipsEstimator::Record*> AipsEstimator::downloaders_seen() {
   return seen;
 }
 
-// Gives each record its class, and returns the share of the classified that is fast.
+// Gives each record its class, and returns the fast share of the arrivals.
 double AipsEstimator::classify(const std::vector<Record*>& records, const SpeedSplit& split) const {
   std::vector<double> slow_progress;
   std::vector<double> fast_progress;
@@ -165,17 +173,27 @@ double AipsEstimator::classify(const std::vector<Record*>& records, const SpeedS
 
   double fast = split.classify(own_slot_.rate(owner_.settings().round)) == SpeedClass::fast ? 1 : 0;
   double all = 1;
+  double fast_newcomers = 0;
+  double newcomers = 0;
   for (Record* record : records) {
     if (record->speed == SpeedClass::unknown && record->progress > 0 && progress_tells) {
       record->speed = by_progress.classify(record->progress);
     }
-    fast += record->speed == SpeedClass::fast ? 1 : 0;
-    all += record->speed != SpeedClass::unknown ? 1 : 0;
+    if (record->speed == SpeedClass::unknown) continue;
+    const double is_fast = record->speed == SpeedClass::fast ? 1 : 0;
+    fast += is_fast;
+    ++all;
+    fast_newcomers += record->newcomer ? is_fast : 0;
+    newcomers += record->newcomer ? 1 : 0;
   }
-  return fast / all;
+  // Those who were here before us are mostly slow, since the fast leave sooner.
+  return (fast_newcomers + newcomers_presumed * fast / all) / (newcomers + newcomers_presumed);
 }
 
 void AipsEstimator::on_round() {
+  // Once settled, the estimates move slowly, and slots change hands only once a period.
+  const std::int64_t rounds = owner_.rounds_passed();
+  const bool due = rounds <= settling_rounds || rounds % rounds_per_period == 0;
   int downloaders = 1;
   owner_.for_each_peer([&](const Peer& peer) {
     watch(peer);
@@ -183,6 +201,7 @@ void AipsEstimator::on_round() {
   });
   const double size = std::max(downloaders, reported_size_);
   size_ = size_ > 0 ? smoothed(size_, size) : size;
+  if (!due) return;
 
   const Duration round = owner_.settings().round;
   const double own = own_slot_.rate(round);
@@ -194,11 +213,11 @@ void AipsEstimator::on_round() {
   }
   const auto split = split_speeds(std::move(speeds));
   if (!split) {
-    // A whole period of doubt, so that a swarm near the threshold does not flap.
-    if (++rounds_as_one_class_ >= rounds_per_period) swarm_.reset();
+    // Not at once, so that a swarm near the threshold does not flap.
+    if (++splits_failed_ >= splits_failed_to_give_up) swarm_.reset();
     return;
   }
-  rounds_as_one_class_ = 0;
+  splits_failed_ = 0;
 
   SwarmMix mix{split->fast / split->slow, classify(seen, *split), size_};
   if (swarm_) {

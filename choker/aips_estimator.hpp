@@ -69,6 +69,7 @@ class AipsEstimator {
     Time watched_from = never;  // never: not seen as a downloader yet
     int pieces_at_first = 0;
     double progress = 0;  // pieces a second; 0: not known
+    bool newcomer = false;
     SpeedClass speed = SpeedClass::unknown;
   };
 
@@ -84,7 +85,7 @@ class AipsEstimator {
   Flow own_slot_;
   int reported_size_ = 0;
   double size_ = 0;
-  int rounds_as_one_class_ = 0;
+  int splits_failed_ = 0;  // in a row
   std::optional<SwarmEstimate> swarm_;
 };
 

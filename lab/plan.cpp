@@ -58,7 +58,8 @@ void add_group(Plan& plan, int index) {
     } else if (group.arrival == Arrival::poisson) {
       peer.arrival = latest += choker::from_seconds(-interval * std::log(1 - draw));
     }
-    peer.measured = peer.arrival >= scenario.measure_from && peer.arrival <= scenario.measure_until;
+    peer.measured = group.measured && peer.arrival >= scenario.measure_from &&
+                    peer.arrival <= scenario.measure_until;
     if (group.arrival == Arrival::in_turn && member > 0) {
       peer.arrival = group.interval;
       peer.after = static_cast<int>(plan.peers.size()) - 1;

@@ -74,6 +74,9 @@ struct Group {
   Rate download;  // zero: no limit
   // Each peer's upload is drawn, evenly in its logarithm, from upload / this to upload * this.
   double upload_spread = 1;
+  // Until then it can upload only at this rate. Simulator only.
+  Duration throttled_until{};
+  Rate throttled_upload;
   bool knows_upload = true;  // the user has told the client: see choker::make_host
 
   Client client = Client::plexus;
@@ -82,7 +85,8 @@ struct Group {
   std::string choker;         // empty: the one under test
   choker::Settings settings;  // the scenario's, with the group's own tuning on top
 
-  double pieces = 0;  // the share held at the start, drawn at random; 1: a seed
+  bool measured = true;  // if not, it is only part of the others' surroundings
+  double pieces = 0;     // the share held at the start, drawn at random; 1: a seed
   Arrival arrival = Arrival::together;
   Duration start{};
   Duration interval{};

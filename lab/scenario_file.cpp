@@ -190,6 +190,9 @@ Group read_group(Section& section, const Scenario& scenario, int view, Chokers c
   section.read("upload", group.upload);
   section.read("download", group.download);
   section.read("upload_spread", group.upload_spread, 1, 1000);
+  section.read("throttled_until", group.throttled_until);
+  section.read("throttled_upload", group.throttled_upload);
+  section.read("measured", group.measured);
   section.read("knows_upload", group.knows_upload);
   section.read("client", group.client, client_names);
   section.read("behaviour", group.behaviour, behaviour_names);
@@ -208,6 +211,11 @@ Group read_group(Section& section, const Scenario& scenario, int view, Chokers c
   section.require("upload");
   if (client::trim(group.name).empty()) section.refuse("name", "is empty");
   if (group.upload < Rate{choker::kib}) section.refuse("upload", "must be at least 1K");
+  if (section.has("throttled_upload")) section.require("throttled_until");
+  if (group.throttled_until > Duration{} &&
+      (group.throttled_upload < Rate{choker::kib} || group.throttled_upload > group.upload)) {
+    section.refuse("throttled_until", "needs a throttled_upload from 1K up to upload");
+  }
   if (group.download > Rate{} && group.download < Rate{choker::kib}) {
     section.refuse("download", "must be at least 1K, or 0 for no limit");
   }

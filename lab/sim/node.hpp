@@ -81,6 +81,7 @@ struct Node {
   bool false_data = false;
   bool by_deficit = false;  // Link::turn is bytes sent less bytes received
   bool flush_due = false;
+  bool fed = false;  // since it last asked the tracker
   bool fetched_any = false;
   std::unique_ptr<choker::Choker> choker;  // null while it is not in the swarm
   Time wake_at = choker::never;            // the one that is in the queue

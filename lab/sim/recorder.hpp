@@ -1,7 +1,9 @@
 #pragma once
 
 #include <map>
+#include <string>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "lab/plan.hpp"
@@ -25,6 +27,7 @@ class Recorder {
   // Takes the samples of progress that are due by then.
   void sample_progress(Time until);
   void honest_done();
+  void warn(std::string sentence) { result_.warnings.push_back(std::move(sentence)); }
   // Of the peers that the run waits for, the share of their files that they hold.
   [[nodiscard]] double share_done() const;
   RunResult finish(Ending ending, Time now);

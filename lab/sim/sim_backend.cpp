@@ -4,7 +4,6 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
-#include "client/failure.hpp"
 #include "lab/backend.hpp"
 #include "lab/sim/rivals.hpp"
 #include "lab/sim/stock_model.hpp"
@@ -12,9 +11,6 @@
 
 namespace plexus::lab {
 namespace {
-
-// Download counts a piece's blocks in 16 bits.
-constexpr Bytes largest_simulated_piece = 512 * choker::mib;
 
 std::vector<choker::Registration> simulated_chokers() {
   const auto real = choker::registry();
@@ -61,23 +57,16 @@ class SimBackend final : public Backend {
 
   void check(const Plan& plan) const override {
     const Scenario& scenario = plan.scenario;
-    const auto refuse = [&](const std::string& why) {
-      throw client::Failure(client::ExitCode::bad_input, fmt::format("{}: {}", scenario.name, why));
-    };
     for (const Group& group : scenario.groups) {
-      if (group.client == Client::plexus) continue;
-      refuse(fmt::format("group '{}' runs another client, which the simulator has no model of",
-                         group.name));
-    }
-    if (scenario.piece_size > largest_simulated_piece) {
-      refuse("the simulator takes pieces of at most 512 MiB");
+      if (group.client != Client::plexus) refuse_key(plan, group, "client", "docker");
     }
     const double needed = memory_needed(scenario, plan.peers.size());
     if (needed > machine_memory()) {
       constexpr double gib = 1024.0 * choker::mib;
-      refuse(fmt::format(
-          "{} peers with {} pieces need about {:.0f} GiB of memory, and this machine has {:.0f}",
-          plan.peers.size(), scenario.pieces(), needed / gib, machine_memory() / gib));
+      refuse_scenario(plan, fmt::format("{} peers with {} pieces need about {:.0f} GiB of memory, "
+                                        "and this machine has {:.0f}",
+                                        plan.peers.size(), scenario.pieces(), needed / gib,
+                                        machine_memory() / gib));
     }
     largest_run_ = std::max(largest_run_, needed);
   }

@@ -4,6 +4,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include <fmt/format.h>
+
 #include "lab/sim/rivals.hpp"
 
 namespace plexus::lab::sim {
@@ -13,6 +15,11 @@ constexpr int upload_steps_per_round = 4;
 constexpr int events_between_reports = 1 << 17;
 constexpr int rounds_until_stalled = 100;
 constexpr std::uint16_t first_port = 6881;
+
+bool ever_uploads(const Group& group) {
+  return group.honest() || group.conduct.stake > 0 || group.behaviour == Behaviour::strategic ||
+         group.behaviour == Behaviour::conservative || group.behaviour == Behaviour::tyrant;
+}
 
 }  // namespace
 
@@ -36,6 +43,7 @@ Swarm::Swarm(const Plan& plan, std::span<const choker::Registration> chokers)
       schedule_in(plan.peers[number].arrival, EventKind::arrive, nodes_[number]);
     }
   }
+  if (awaited_ > 0) schedule(now_, EventKind::audit, 0);
 }
 
 std::optional<RunResult> Swarm::run(const RunControl& control) {
@@ -73,6 +81,7 @@ std::optional<Ending> Swarm::ending_before(Time next) const {
   const bool runs_to_limit = scenario.stop == StopRule::time_limit;
   if (next == now_) return std::nullopt;
   if (!runs_to_limit && awaited_ == 0) return Ending::done;
+  if (piece_lost_) return Ending::stalled;
   if (!runs_to_limit && arrivals_due_ == 0) {
     // Long enough for the tracker to have named new neighbours to everyone.
     const Duration patience = rounds_until_stalled * round_ + 2 * scenario.announce_interval;
@@ -96,6 +105,7 @@ void Swarm::handle(EventKind kind, Node& node) {
   if (kind == EventKind::arrive) return arrive(node);
   if (kind == EventKind::message) return deliver_letter();
   if (kind == EventKind::dial) return put_call_through();
+  if (kind == EventKind::audit) return look_for_lost_piece();
   if (!node.choker) return;
   // An event that was brought forward leaves its old entry in the queue.
   switch (kind) {
@@ -111,6 +121,9 @@ void Swarm::handle(EventKind kind, Node& node) {
     case EventKind::finish:
       finish(node);
       break;
+    case EventKind::unthrottle:
+      node.upload = TokenBucket(plan_.peers[node.number].upload, upload_step_, now_);
+      break;
     case EventKind::restart:
       stop_choker(node);
       start_choker(node);
@@ -124,6 +137,22 @@ void Swarm::handle(EventKind kind, Node& node) {
   }
 }
 
+// Peers that leave may take a piece's last copy with them, and then nobody else can finish.
+void Swarm::look_for_lost_piece() {
+  schedule(now_ + round_, EventKind::audit, 0);
+  if (arrivals_due_ > 0 || seeds_ > 0 || awaited_ == 0) return;
+  PieceSet& lost = work_.wanted;
+  for (PieceIndex piece = 0; piece < shape_.pieces; ++piece) lost.add(piece);
+  for (const Node& node : nodes_) {
+    if (!node.choker || !ever_uploads(plan_.group_of(node.number))) continue;
+    if (!lost.assign_without(lost, shown_by(node))) return;
+  }
+  piece_lost_ = true;
+  recorder_.warn(fmt::format(
+      "The run was ended after {:.0f} s: the last peer that could give piece {} had left.",
+      choker::to_seconds(now_.time_since_epoch()), lost.any_not_in(no_pieces_, 0)));
+}
+
 void Swarm::arrive(Node& node) {
   const PeerPlan& peer = plan_.peers[node.number];
   const Group& group = plan_.group_of(node.number);
@@ -133,7 +162,8 @@ void Swarm::arrive(Node& node) {
   node.progress = group.conduct.progress;
   node.false_data = group.conduct.false_data;
   outlines_[node.number].fakes_progress = node.progress == Progress::faked;
-  node.upload = TokenBucket(peer.upload, upload_step_, now_);
+  const bool throttled = now_ < Time(group.throttled_until);
+  node.upload = TokenBucket(throttled ? group.throttled_upload : peer.upload, upload_step_, now_);
   node.download_limit = TokenBucket(peer.download, 2 * upload_step_, now_);
   node.host = choker::make_host(group.settings, group.knows_upload ? peer.upload : Rate{});
   node.download = Download(shape_);
@@ -153,6 +183,7 @@ void Swarm::arrive(Node& node) {
   if (group.restart_at != forever && Time(group.restart_at) > now_) {
     schedule(Time(group.restart_at), EventKind::restart, node.number);
   }
+  if (throttled) schedule(Time(group.throttled_until), EventKind::unthrottle, node.number);
 }
 
 void Swarm::finish(Node& node) {

@@ -41,11 +41,13 @@ class Swarm {
     arrive,
     restart,
     reconnect,
+    unthrottle,
     announce,
     dial,
     message,
     wake,
     upload,
+    audit,
   };
   struct Event {
     Time at;
@@ -78,6 +80,7 @@ class Swarm {
   void schedule_in(Duration span, EventKind kind, const Node& node);
   void handle(EventKind kind, Node& node);
   [[nodiscard]] std::optional<Ending> ending_before(Time next) const;
+  void look_for_lost_piece();
   void arrive(Node& node);
   void finish(Node& node);
   void leave(Node& node);
@@ -89,7 +92,7 @@ class Swarm {
 
   // swarm_connections.cpp
   void announce(Node& node);
-  void connect(Node& caller, Node& callee);
+  bool connect(Node& caller, Node& callee);
   [[nodiscard]] bool refuses(const Node& node, const Node& other) const;
   void disconnect(Node& node, std::uint32_t slot);
   void disconnect_all(Node& node);
@@ -142,6 +145,7 @@ class Swarm {
   int awaited_ = 0;
   int honest_awaited_ = 0;
   int arrivals_due_ = 0;
+  bool piece_lost_ = false;
   Time last_change_;  // the last transfer or arrival
 };
 

@@ -13,11 +13,12 @@ void Swarm::announce(Node& node) {
   schedule(node.announce_at, EventKind::announce, node.number);
   node.choker->swarm_reported(now_, seeds_, tracker_.size() - seeds_);
   touch(node);
-  // Asking regardless would, in a long run, widen every view to the connection limit.
-  if (std::exchange(node.has_view, true) && node.connections >= group.view) return;
-  for (const int other : tracker_.sample(node.number, group.view, work_.random)) {
-    connect(node, nodes_[other]);
-  }
+  // Topping up alone could leave a peer for ever among neighbours that give it nothing.
+  const bool starved =
+      !std::exchange(node.fed, false) && group.honest() && !node.download.complete();
+  const bool tops_up = std::exchange(node.has_view, true) && !starved;
+  tracker_.offer(node.number, group.view - (tops_up ? node.connections : 0), work_.random,
+                 [&](int other) { return connect(node, nodes_[other]); });
 }
 
 bool Swarm::refuses(const Node& node, const Node& other) const {
@@ -26,13 +27,13 @@ bool Swarm::refuses(const Node& node, const Node& other) const {
              node.banned.end();
 }
 
-void Swarm::connect(Node& caller, Node& callee) {
+bool Swarm::connect(Node& caller, Node& callee) {
   if (&caller == &callee || !plan_.group_of(callee.number).accepts_incoming ||
       refuses(caller, callee) || refuses(callee, caller) ||
       (caller.download.complete() && callee.download.complete()) ||
       std::any_of(caller.neighbours.begin(), caller.neighbours.end(),
                   [&](const Neighbour& known) { return known.node == callee.number; })) {
-    return;
+    return false;
   }
   const auto open = [&](Node& node, const Node& other, std::uint16_t port) {
     const choker::PeerId id =
@@ -61,6 +62,7 @@ void Swarm::connect(Node& caller, Node& callee) {
   update_interest(callee, incoming.slot);
   touch(caller);
   touch(callee);
+  return true;
 }
 
 void Swarm::disconnect(Node& node, std::uint32_t slot) {

@@ -153,6 +153,7 @@ Bytes Swarm::serve(Node& giver, Link& link, Bytes budget) {
     if (bytes == missing) prefetch(taker.neighbours.data(), taker.neighbours.size());
     sent += bytes;
     link.sent += bytes;
+    taker.fed = true;
     taker.download.receive(piece, bytes);
     if (taker.by_deficit) taker.links[link.far_id.slot].turn -= static_cast<double>(bytes);
     if (giver.false_data) taker.spoilt.emplace_back(piece, giver.number);

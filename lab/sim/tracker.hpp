@@ -25,16 +25,18 @@ class Tracker {
     present_.pop_back();
   }
 
-  // Up to `count` others at random, for a peer that is present.
-  std::vector<int> sample(int asker, int count, choker::Random& random) {
+  // Offers other peers at random to one that is present, until it has taken `count` of them.
+  template <typename Take>
+  void offer(int asker, int count, choker::Random& random, Take take) {
+    // Bounded, or each seed would go through a whole swarm of seeds every time.
+    constexpr std::size_t offers_per_taken = 50;
     const std::size_t others = present_.size() - 1;
+    const std::size_t offers = std::min(others, offers_per_taken * std::max(count, 0));
     exchange(places_[asker], others);
-    std::vector<int> named(std::min<std::size_t>(count, others));
-    for (std::size_t place = 0; place < named.size(); ++place) {
+    for (std::size_t place = 0; place < offers && count > 0; ++place) {
       exchange(place, place + random.below(others - place));
-      named[place] = present_[place];
+      count -= take(present_[place]) ? 1 : 0;
     }
-    return named;
   }
 
  private:

@@ -51,6 +51,7 @@ class LocalBackend final : public Backend {
     for (const Group& group : plan.scenario.groups) {
       if (group.client != Client::plexus) refuse_key(plan, group, "client", "docker");
       if (group.ipv6) refuse_key(plan, group, "ipv6", "sim");
+      if (group.throttled_until > Duration{}) refuse_key(plan, group, "throttled_until", "sim");
     }
     if (open_files_needed(plan) > allow_most_open_files()) {
       refuse_scenario(plan, fmt::format("the swarm needs {} open files; raise 'ulimit -Hn', or "
