@@ -117,6 +117,7 @@ class Plxu : public WalkingChoker {
 
   // plxu_seeding.cpp
   Claims seeding_claims();
+  [[nodiscard]] double turn(const Peer& peer) const;
   [[nodiscard]] std::optional<Reason> trust(const Peer& peer) const;
   [[nodiscard]] std::vector<const Peer*> seeding_hops() const;
 
