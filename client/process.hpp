@@ -15,6 +15,7 @@ struct ProcessOptions {
   std::filesystem::path errors;  // likewise; may be the same file
   std::filesystem::path working_folder;
   std::vector<std::string> environment;  // NAME=value, over ours
+  bool own_group = false;                // the terminal's Ctrl-C does not reach it
 };
 
 // A child process, run without a shell. It is killed when this object is destroyed, and when the
