@@ -7,7 +7,8 @@
 
 namespace plexus::lab {
 
-std::unique_ptr<Backend> make_backend(std::string_view name, const BackendOptions& /*options*/) {
+std::unique_ptr<Backend> make_backend(std::string_view name, const BackendOptions& options) {
+  if (name == "docker" || name == "stack") return make_container_backend(name == "stack", options);
   if (name == "sim") return make_sim_backend();
   if (name == "local") return make_local_backend();
   throw client::Failure(

@@ -32,7 +32,7 @@ class Backend {
   // Refuses what cannot run here. Called for each scenario before the first run.
   virtual void check(const Plan& plan) const = 0;
   // Called once, after the checks.
-  virtual void prepare() {}
+  virtual void prepare(const std::vector<Scenario>& /*scenarios*/) {}
   // Empty if cancelled. Several threads call it at once.
   [[nodiscard]] virtual std::optional<RunResult> run(const Plan& plan,
                                                      const RunControl& control) const = 0;
@@ -44,6 +44,8 @@ std::unique_ptr<Backend> make_local_backend();
 struct BackendOptions {
   std::string image;  // for containers; empty: one is made from this host's programs
 };
+
+std::unique_ptr<Backend> make_container_backend(bool stack, const BackendOptions& options);
 
 // By the name that --backend takes.
 std::unique_ptr<Backend> make_backend(std::string_view name, const BackendOptions& options = {});

@@ -6,6 +6,8 @@
 #include <CLI/CLI.hpp>
 
 #include "client/text.hpp"
+#include "lab/containers/docker.hpp"
+#include "lab/containers/inside.hpp"
 #include "lab/output/output.hpp"
 #include "lab/run_command.hpp"
 #include "lab/scenario_file.hpp"
@@ -98,6 +100,25 @@ void add_show_command(CLI::App& lab) {
   });
 }
 
+void add_container_commands(CLI::App& lab) {
+  struct Options {
+    std::string tag;
+    std::string referee;
+    int peer = 0;
+  };
+  const auto options = std::make_shared<Options>();
+  CLI::App& image = *lab.add_subcommand("image", "Make the lab's Docker image, for other hosts");
+  image.add_option("tag", options->tag, "The image's name")->required();
+  image.callback([options] { build_full_image(options->tag); });
+
+  // An empty group keeps these two out of the help.
+  lab.add_subcommand("referee")->group("")->callback(serve_as_referee);
+  CLI::App& peer = *lab.add_subcommand("peer")->group("");
+  peer.add_option("referee", options->referee)->required();
+  peer.add_option("number", options->peer)->required();
+  peer.callback([options] { serve_as_peer(options->referee, options->peer); });
+}
+
 }  // namespace
 
 void add_commands(CLI::App& app) {
@@ -108,6 +129,7 @@ void add_commands(CLI::App& app) {
       ->callback(list_scenarios_and_chokers);
   add_show_command(lab);
   add_report_command(lab);
+  add_container_commands(lab);
 }
 
 }  // namespace plexus::lab

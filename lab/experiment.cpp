@@ -4,7 +4,6 @@
 #include <atomic>
 #include <exception>
 #include <mutex>
-#include <numeric>
 #include <sstream>
 #include <thread>
 #include <utility>
@@ -148,7 +147,9 @@ const Run& Experiment::keep(const Job& job, Plan plan, RunResult result) {
 }
 
 void Experiment::run(const Observer& observer) {
-  backend_.prepare();
+  std::vector<Scenario> scenarios;
+  for (const Trial& trial : results_.trials) scenarios.push_back(trial.scenario);
+  backend_.prepare(scenarios);
   std::mutex mutex;
   std::atomic<std::size_t> next = 0;
   std::atomic<bool> failed = false;

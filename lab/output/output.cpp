@@ -1,6 +1,7 @@
 #include "lab/output/output.hpp"
 
 #include "client/files.hpp"
+#include "lab/output/charts.hpp"
 #include "lab/results/results_file.hpp"
 
 namespace plexus::lab {
@@ -9,6 +10,10 @@ void save_results(const Results& results, const std::filesystem::path& folder) {
   const std::vector<Summary> summaries = summarise(results);
   client::write_atomically(folder / "results.json", results_json(results, summaries));
   client::write_atomically(folder / "peers.csv", peers_csv(results));
+  client::write_atomically(folder / "report.html", report_html(results, summaries));
+  const auto charts = results.sweep_key.empty() ? std::vector{overview_chart(results, summaries[0])}
+                                                : sweep_charts(results, summaries);
+  if (!charts.empty()) client::write_atomically(folder / "chart.svg", charts[0]);
 }
 
 }  // namespace plexus::lab

@@ -15,7 +15,10 @@ std::string terminal_text(const Results& results, const std::vector<Summary>& su
 // A row for each choker, run and peer. Equal simulations give equal text.
 std::string peers_csv(const Results& results);
 
-// results.json, peers.csv and report.html.
+// One page that needs no other file. There must be a summary.
+std::string report_html(const Results& results, const std::vector<Summary>& summaries);
+
+// results.json, peers.csv, report.html and chart.svg. There must be a run.
 void save_results(const Results& results, const std::filesystem::path& folder);
 
 }  // namespace plexus::lab

@@ -15,6 +15,9 @@ struct Table {
   std::size_t label_columns = 2;  // the rest hold figures
 };
 
+inline constexpr std::string_view table_legend =
+    "± is a 95% confidence interval; ≥ counts unfinished peers up to the run's end.";
+
 // Each leaves out tables and columns that would be empty.
 std::vector<Table> main_tables(const Summary& summary);
 std::vector<Table> detail_tables(const Summary& summary);

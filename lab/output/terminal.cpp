@@ -64,7 +64,7 @@ std::string terminal_text(const Results& results, const std::vector<Summary>& su
   }
   if (!results.sweep_key.empty()) text += terminal_table(sweep_table(results, summaries)) + '\n';
   if (!results.cut_short.empty()) text += wrapped("Cut short: " + results.cut_short);
-  return text + "± is a 95% confidence interval; ≥ counts unfinished peers up to the run's end.\n";
+  return text + std::string(table_legend) + '\n';
 }
 
 }  // namespace plexus::lab

@@ -4,7 +4,6 @@
 #include <utility>
 
 #include <boost/asio/ip/tcp.hpp>
-#include <boost/asio/ip/udp.hpp>
 #include <boost/beast/core/flat_buffer.hpp>
 #include <boost/beast/http.hpp>
 
@@ -132,16 +131,6 @@ choker::Address look_up_host(const std::string& name) {
   const auto found = Tcp::resolver(context).resolve(Tcp::v4(), name, "", {}, error);
   if (error) fail_on_network("cannot look up " + name, error);
   return protocol_ext::from_asio(found.begin()->endpoint().address());
-}
-
-choker::Address address_towards(const choker::Address& other) {
-  asio::io_context context{1};
-  // Connecting a datagram socket picks the route, and sends nothing.
-  asio::ip::udp::socket socket(context);
-  ErrorCode error;
-  socket.connect({protocol_ext::to_asio(other), 1}, error);
-  if (error) fail_on_network("no route to " + protocol_ext::to_string(other), error);
-  return protocol_ext::from_asio(socket.local_endpoint().address());
 }
 
 }  // namespace plexus::lab

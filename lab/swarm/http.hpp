@@ -45,9 +45,7 @@ class HttpServer {
 // Throws client::Failure (network) if there is no answer within ten seconds.
 HttpResponse http_call(const choker::Endpoint& server, const HttpRequest& request);
 
-// Both throw client::Failure (network).
+// Throws client::Failure (network).
 choker::Address look_up_host(const std::string& name);
-// The address of ours that packets to `other` leave from.
-choker::Address address_towards(const choker::Address& other);
 
 }  // namespace plexus::lab

@@ -61,7 +61,9 @@ class LocalBackend final : public Backend {
   }
 
   // Each session would spend a tenth of a second loading the system's certificates.
-  void prepare() override { ::setenv("SSL_CERT_FILE", "/dev/null", 1); }
+  void prepare(const std::vector<Scenario>& /*scenarios*/) override {
+    ::setenv("SSL_CERT_FILE", "/dev/null", 1);
+  }
 
   [[nodiscard]] std::optional<RunResult> run(const Plan& plan,
                                              const RunControl& control) const override {

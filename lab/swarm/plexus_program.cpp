@@ -32,7 +32,6 @@ void suit_the_lab(lt::settings_pack& settings, const Group& group, Rate upload_l
         std::chrono::ceil<std::chrono::seconds>(count * group.settings.round).count());
   };
   settings.set_int(Pack::alert_mask, lt::alert_category::error);
-  settings.set_int(Pack::tick_interval, 100);
   settings.set_bool(Pack::rate_limit_ip_overhead, false);
   settings.set_int(Pack::torrent_connect_boost, 255);
   settings.set_int(Pack::connection_speed, 200);
