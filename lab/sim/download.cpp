@@ -58,7 +58,7 @@ PieceIndex Download::choose(Workspace& work) const {
   return (some_started ? work.scratch : work.candidates).draw(work.random);
 }
 
-Request Download::ask(const PieceSet& offered, int run, int neighbours, Workspace& work) {
+Request Download::ask(const PieceSet& offered, Asking asking, Workspace& work) {
   const auto help_with_one = [&] {
     const PieceIndex piece = choose(work);
     return claim({piece, piece + 1});
@@ -66,24 +66,26 @@ Request Download::ask(const PieceSet& offered, int run, int neighbours, Workspac
   if (!work.wanted.assign_without(offered, held_)) return {};
 
   const int partial = pieces_started_ - pieces_exclusive_;
-  const bool finish_first = pieces_held_ < random_first_pieces || partial > neighbours * 3 / 2 ||
+  const bool finish_first = pieces_held_ < random_first_pieces ||
+                            partial > asking.neighbours * 3 / 2 ||
                             partial * shape_.piece_size > most_partial_bytes;
-  if (finish_first && work.candidates.assign_both(work.wanted, started_) &&
+  if (asking.idle && finish_first && work.candidates.assign_both(work.wanted, started_) &&
       work.candidates.assign_without(work.candidates, exclusive_)) {
     return help_with_one();
   }
 
   if (work.candidates.assign_without(work.wanted, asked_)) {
     const PieceIndex piece = choose(work);
-    Request request{piece, piece + 1, run > 0};
+    Request request{piece, piece + 1, asking.run > 0};
     const auto extends = [&](PieceIndex other) {
-      return request.end - request.next < run && !started_.has(piece) && other >= 0 &&
+      return request.size() < asking.run && !started_.has(piece) && other >= 0 &&
              other < shape_.pieces && work.wanted.has(other) && !started_.has(other);
     };
     while (extends(request.next - 1)) --request.next;
     while (extends(request.end)) ++request.end;
     return claim(request);
   }
+  if (!asking.idle) return {};
   if (work.candidates.assign_without(work.wanted, exclusive_)) return help_with_one();
 
   const bool end_game = pieces_held_ + pieces_started_ == shape_.pieces;

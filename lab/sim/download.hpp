@@ -16,6 +16,14 @@ struct Request {
   PieceIndex next = 0;
   PieceIndex end = 0;
   bool exclusive = false;  // every block is asked for, so others cannot help
+
+  [[nodiscard]] int size() const { return end - next; }
+};
+
+struct Asking {
+  int run = 0;  // the most adjacent pieces; 0: one piece, which others may help with
+  int neighbours = 0;
+  bool idle = true;  // only a sender with nothing else to do helps another
 };
 
 // Working space that all the peers of a run share.
@@ -53,9 +61,8 @@ class Download {
 
   // Moves past the pieces that have arrived meanwhile; false if none is left.
   bool advance(Request& request) const;
-  // Asks for up to `run` adjacent pieces of those offered, or with a run of 0 for one that others
-  // may help with. The request is empty if there is nothing to ask for.
-  Request ask(const PieceSet& offered, int run, int neighbours, Workspace& work);
+  // The request is empty if there is nothing to ask for.
+  Request ask(const PieceSet& offered, Asking asking, Workspace& work);
   void cancel(Request& request);
 
   void prefetch_piece(PieceIndex piece) const {

@@ -31,10 +31,10 @@ struct Link {
   Time ready_at;    // when the neighbour's requests get here
   double weight = 1;
   Bytes sent = 0;
-  Bytes limit = 0;        // 0 without a grant
-  choker::PeerId id;      // our choker's name for the neighbour
-  choker::PeerId far_id;  // its choker's name for us
-  Request request;
+  Bytes limit = 0;                                  // 0 without a grant
+  choker::PeerId id;                                // our choker's name for the neighbour
+  choker::PeerId far_id;                            // its choker's name for us
+  Request request;                                  // being served
   choker::Reason reason = choker::Reason::starter;  // of the grant
   bool unchoked = false;  // on the wire: it has a grant that is not used up
   bool serving = false;
@@ -43,7 +43,14 @@ struct Link {
   Time asked_at;
   Bytes sent_when_asked = 0;
   Bytes sent_recorded = 0;
+  std::vector<Request> queued;  // behind it
   std::vector<PieceIndex> starter;
+
+  void cancel_requests(Download& download) {
+    download.cancel(request);
+    for (Request& later : queued) download.cancel(later);
+    queued.clear();
+  }
 };
 
 class TokenBucket {

@@ -23,7 +23,8 @@ constexpr choker::Duration stock_tick = std::chrono::seconds(1);
 
 StockModel::StockModel(choker::Setup setup)
     : Choker(std::move(setup)),
-      first_tick_(now() + choker::from_seconds(random().fraction())),
+      // A session ticks from its own start, so peers that arrive together tick together.
+      first_tick_(now() + stock_tick + choker::from_seconds(random().fraction() / 10)),
       next_ranking_(first_tick_),
       next_rotation_(first_tick_) {
   wake_at(first_tick_);

@@ -117,7 +117,8 @@ class Swarm {
   void prefetch_takers(const Node& giver) const;
   void upload(Node& giver);
   Bytes serve(Node& giver, Link& link, Bytes budget);
-  bool ask(Node& taker, const Node& giver, Link& link);
+  bool next_request(Node& taker, const Node& giver, Link& link);
+  Request ask(Node& taker, const Node& giver, const Link& link, int run, bool idle);
   void survey(Node& taker, const Node& giver);
   void check_piece(Node& taker, PieceIndex piece);
   void spread_news(Node& node, PieceIndex piece);

@@ -65,7 +65,7 @@ void Swarm::carry_out(Node& node, choker::Action& action) {
     if (link == nullptr) return;
     link->starter = std::move(offer->pieces);
     if (link->unchoked) return;
-    nodes_[node.neighbours[link->id.slot].node].download.cancel(link->request);
+    link->cancel_requests(nodes_[node.neighbours[link->id.slot].node].download);
     if (!link->serving) link->ready_at = now_ + 2 * plan_.scenario.delay;
     update_serving(node, *link);
   } else if (const auto* send = std::get_if<choker::Send>(&action)) {

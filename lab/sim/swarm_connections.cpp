@@ -71,7 +71,7 @@ void Swarm::disconnect(Node& node, std::uint32_t slot) {
   const auto close = [&](Node& giver, std::uint32_t own_slot, Node& taker) {
     Link& link = giver.links[own_slot];
     recorder_.settle(giver, link);
-    taker.download.cancel(link.request);
+    link.cancel_requests(taker.download);
     if (link.serving) std::erase(giver.serving, own_slot);
     giver.choker->peer_disconnected(now_, link.id);
     link = {};

@@ -11,7 +11,9 @@ namespace {
 
 using choker::block_size;
 
-// libtorrent asks a sender for as many adjacent pieces as it would deliver in this time.
+// libtorrent keeps a sender supplied with requests for this long,
+constexpr Duration queue_span = std::chrono::seconds(3);
+// and asks at once for as many adjacent pieces as it would deliver in this time.
 constexpr Duration run_span = std::chrono::seconds(20);
 constexpr Bytes longest_run = 8 * choker::mib;
 constexpr double pace_memory_seconds = 4.5;
@@ -43,7 +45,7 @@ void Swarm::update_serving(Node& giver, Link& link) {
     recorder_.settle(giver, link);
     link.unchoked = unchoked;
     link.ready_at = now_ + 2 * plan_.scenario.delay;
-    taker.download.cancel(link.request);
+    link.cancel_requests(taker.download);
     taker.choker->peer_choking(now_, link.far_id, !unchoked);
     touch(taker);
   }
@@ -146,7 +148,7 @@ Bytes Swarm::serve(Node& giver, Link& link, Bytes budget) {
   Bytes sent = 0;
   // A choker that has spoken meanwhile is heard before the next piece.
   while (budget - sent >= block_size && link.serving && !giver.flush_due && to_ban_.empty() &&
-         (taker.download.advance(link.request) || ask(taker, giver, link))) {
+         next_request(taker, giver, link)) {
     const PieceIndex piece = link.request.next;
     const Bytes missing = taker.download.missing_of(piece);
     const Bytes bytes = std::min((budget - sent) / block_size * block_size, missing);
@@ -174,19 +176,44 @@ Bytes Swarm::serve(Node& giver, Link& link, Bytes budget) {
   return sent;
 }
 
-bool Swarm::ask(Node& taker, const Node& giver, Link& link) {
+// Makes Link::request name the piece to send next; false if the taker asks for nothing.
+bool Swarm::next_request(Node& taker, const Node& giver, Link& link) {
+  const PieceIndex before = link.request.next;
+  if (taker.download.advance(link.request) && link.request.next == before) return true;
+  while (!taker.download.advance(link.request) && !link.queued.empty()) {
+    link.request = link.queued.front();
+    link.queued.erase(link.queued.begin());
+  }
+
+  update_pace(link, now_);
+  const auto pieces_in = [&](Duration span) {
+    return static_cast<int>(std::min(link.pace.over(span), longest_run) / shape_.piece_size);
+  };
+  int wanted = 1 + pieces_in(queue_span) - link.request.size();
+  for (const Request& later : link.queued) wanted -= later.size();
+  while (wanted > 0) {
+    const bool idle = link.request.size() == 0;
+    const Request request = ask(taker, giver, link, pieces_in(run_span), idle);
+    if (request.size() == 0) break;
+    wanted -= request.size();
+    if (idle) {
+      link.request = request;
+    } else {
+      link.queued.push_back(request);
+    }
+  }
+  return link.request.size() > 0;
+}
+
+Request Swarm::ask(Node& taker, const Node& giver, const Link& link, int run, bool idle) {
   taker.download.prefetch_choice();
   survey(taker, giver);
-  update_pace(link, now_);
-  const auto run =
-      static_cast<int>(std::min(link.pace.over(run_span), longest_run) / shape_.piece_size);
   if (!link.unchoked) {
     work_.offered.clear();
     for (const PieceIndex piece : link.starter) work_.offered.add(piece);
   }
   const PieceSet& offered = link.unchoked ? shown_by(giver) : work_.offered;
-  link.request = taker.download.ask(offered, run, taker.connections, work_);
-  return link.request.next < link.request.end;
+  return taker.download.ask(offered, {run, taker.connections, idle}, work_);
 }
 
 // Counting the neighbours' pieces now and then is far cheaper than following every HAVE. A seed's
