@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <csignal>
+#include <cstdlib>
 #include <filesystem>
 
 #include <CLI/CLI.hpp>
@@ -157,6 +158,15 @@ std::string usage_error(const CLI::App& app, const CLI::ParseError& error) {
          names + " (see 'plexus --help')";
 }
 
+// Unless LANG ends in ".UTF-8", as under cron or in a container, libtorrent turns each character of
+// a file's name that is not ASCII into a dot. LC_CTYPE keeps what is true of the terminal.
+void keep_file_names_in_utf8() {
+  const char* language = std::getenv("LANG");
+  if (language != nullptr && std::string_view(language).ends_with(".UTF-8")) return;
+  ::setenv("LC_CTYPE", language != nullptr && language[0] != 0 ? language : "C", 0);
+  ::setenv("LANG", "C.UTF-8", 1);
+}
+
 int report_failure(ExitCode code, std::string_view message) {
   if (!message.empty()) print_diagnostic("plexus: " + printable(message));
   return static_cast<int>(code);
@@ -169,6 +179,7 @@ int run_command_line(int argc, const char* const* argv,
   // Both come back as errors from the write, which can be explained.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
+  keep_file_names_in_utf8();
   CLI::App app("A BitTorrent client whose upload goes to peers who give back.", "plexus");
   try {
     app.set_version_flag("--version", "plexus " PLEXUS_VERSION);

@@ -66,15 +66,18 @@ void read_configuration(const std::filesystem::path& file, Options& options) {
   };
   toml::table table;
   try {
-    std::string text = read_text_file(file);
     // A comment in a legacy code page does no harm; a value in one is refused below.
-    table = toml::parse(valid_utf8(text));
+    table = toml::parse(valid_utf8(read_text_file(file)));
   } catch (const toml::parse_error& error) {
-    refuse(error.source(),
-           std::string(error.description()) + " (text such as \"256K\" needs quotes)");
+    const std::string cause(error.description());
+    const bool in_value = cause.find("integer") != std::string::npos ||
+                          cause.find("floating-point") != std::string::npos ||
+                          cause.find("parsing value") != std::string::npos;
+    refuse(error.source(), cause + (in_value ? " (text such as \"256K\" needs quotes)" : ""));
   }
   if (const toml::node* version = table.get("version");
-      version != nullptr && version->value<std::int64_t>() != configuration_version) {
+      version != nullptr && version->value<std::int64_t>() != configuration_version &&
+      version->value<std::string>() != std::to_string(configuration_version)) {
     refuse(version->source(), fmt::format("this Plexus reads only version {} of the configuration",
                                           configuration_version));
   }

@@ -51,7 +51,7 @@ void LiveBlock::draw(const std::vector<std::string>& lines, const Terminal& term
     if (std::ssize(widths_) >= std::max(1, terminal.rows - 1)) break;
     const std::string shown = clip(line, terminal.columns);
     widths_.push_back(display_width(shown));
-    frame += shown + "\x1b[K\n";
+    frame += "\x1b[2K" + shown + "\n";
   }
   std::fputs((frame + "\x1b[J").c_str(), stderr);
 }

@@ -33,6 +33,7 @@ class TextDisplay final : public Display {
     if (quiet_) return;
     if (const Terminal terminal = Terminal::now(); terminal.live) {
       block_.draw(live_frame(transfers, terminal), terminal);
+      if (last) block_.release();
     } else {
       block_.release();
       for (const TransferStatus& status : transfers) log(status, last);
@@ -55,15 +56,23 @@ class TextDisplay final : public Display {
         return !status.complete && status.phase != Phase::stopped;
       });
     }
-    std::vector<std::string> frame;
+    std::vector<std::vector<std::string>> blocks;
+    int spare = terminal.rows - 1;
+    int tables = 0;
     for (const TransferStatus& status : transfers) {
-      auto lines = live_lines(status, terminal.columns, terminal.unicode);
-      if (room < 3) lines.resize(std::max(1, room));
-      const int rows = room - static_cast<int>(lines.size()) - 3;
-      frame.insert(frame.end(), lines.begin(), lines.end());
-      if (!show_peers_ || rows < 1) continue;
-      lines = peer_table(status, rows);
-      frame.insert(frame.end(), lines.begin(), lines.end());
+      blocks.push_back(live_lines(status, terminal.columns, terminal.unicode));
+      if (room < 3) blocks.back().resize(std::max(1, room));
+      spare -= static_cast<int>(blocks.back().size());
+      if (show_peers_ && !status.choking.peers.empty()) ++tables;
+    }
+    constexpr int lines_around_peers = 3;
+    const int peer_rows = tables == 0 ? 0 : spare / tables - lines_around_peers;
+    std::vector<std::string> frame;
+    for (std::size_t i = 0; i < transfers.size(); ++i) {
+      frame.insert(frame.end(), blocks[i].begin(), blocks[i].end());
+      if (peer_rows < 1) continue;
+      const auto table = peer_table(transfers[i], peer_rows);
+      frame.insert(frame.end(), table.begin(), table.end());
     }
     return frame;
   }

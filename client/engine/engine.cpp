@@ -33,6 +33,7 @@ bool uses_dht(const Options& options) { return options.discovery && options.dht;
 void apply_options(const Options& options, lt::settings_pack& settings) {
   using Setting = lt::settings_pack;
   hash_on_all_cores(settings);
+  settings.set_int(Setting::listen_queue_size, 128);
   settings.set_int(Setting::alert_queue_size, 100'000);
   settings.set_bool(Setting::announce_to_all_tiers, true);  // a link has a tier for each tracker
   settings.set_int(Setting::min_reconnect_time, usual_redial_seconds);

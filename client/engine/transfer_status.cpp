@@ -131,15 +131,14 @@ void Transfer::report_drained() {
   for (const choker::DrainStopped& stopped : status_.choking.drained) {
     const std::string who = describe_drained(stopped);
     if (stopped.until < now || !drained_.emplace(who, stopped.until).second) continue;
-    emit(
-        {"drain_stopped",
-         Event::Level::notice,
-         fmt::format("the drain cap stopped {} for {}: it took {} and reports no matching progress",
-                     who, format_duration(stopped.until - now), format_size(stopped.taken)),
-         {{"address", who},
-          {"taken", stopped.taken},
-          {"until",
-           std::chrono::floor<std::chrono::seconds>(stopped.until).time_since_epoch().count()}}});
+    emit({"drain_stopped",
+          Event::Level::notice,
+          fmt::format("the drain cap stopped {} for {}, after it took {}", who,
+                      format_duration(stopped.until - now), format_size(stopped.taken)),
+          {{"address", who},
+           {"taken", stopped.taken},
+           {"until",
+            std::chrono::floor<std::chrono::seconds>(stopped.until).time_since_epoch().count()}}});
   }
 }
 
