@@ -1,4 +1,5 @@
 plexus_library(test_support plexus::client)
+target_compile_definitions(plexus_test_support PRIVATE PLEXUS_PROGRAM="$<TARGET_FILE:plexus>")
 
 add_library(plexus_test_main INTERFACE)
 target_compile_definitions(plexus_test_main INTERFACE PLEXUS_PROGRAM="$<TARGET_FILE:plexus>")
