@@ -114,6 +114,11 @@ void build_image(const std::string& tag, const std::vector<std::string>& program
       library_folders.insert(word.parent_path().string());
     }
   }
+  // Transmission loads this OpenSSL module by name, for RC4, and crashes without it.
+  for (const fs::path library_folder : library_folders) {
+    const fs::path module = library_folder / "ossl-modules/legacy.so";
+    if (fs::exists(module)) copy_into(root, module, fs::canonical(module));
+  }
   fs::create_directories(root / "tmp");
   const std::string archive = (folder / "root.tar").string();
   run_command(

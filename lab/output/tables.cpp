@@ -186,6 +186,7 @@ std::vector<Table> main_tables(const Summary& summary) {
             {finished_column(), time_column(), against_column(),
              figure_column("hold", Measure::held, 1, 100, "%"),
              figure_column("copies taken", Measure::received, 2),
+             mean_column("from seeds", Measure::from_seeds, 2),
              figure_column("F", Measure::fairness, 2)});
   return tables;
 }

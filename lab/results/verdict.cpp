@@ -124,7 +124,10 @@ Verdict judge(const Summary& summary) {
     });
     if (beaten > 0 && beaten == std::ssize(all) - 1) verdict.winner = index;
     if (beats(summary, all[index], all[0])) better.push_back(all[index].label);
-    if (index > 0 || all.size() == 1) verdict.reasons.push_back(reason_for(summary, all[index]));
+    if (index == 0 && all.size() > 1) continue;
+    verdict.reasons.insert(
+        verdict.winner == index ? verdict.reasons.begin() : verdict.reasons.end(),
+        reason_for(summary, all[index]));
   }
   std::erase(verdict.reasons, "");
 

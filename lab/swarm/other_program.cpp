@@ -10,6 +10,7 @@
 #include "client/failure.hpp"
 #include "client/files.hpp"
 #include "client/process.hpp"
+#include "client/text.hpp"
 #include "lab/names.hpp"
 #include "lab/swarm/cpu_meter.hpp"
 #include "lab/swarm/http.hpp"
@@ -39,7 +40,8 @@ class OtherProgram : public Program {
     if (!process_) return;
     refresh();
     cpu_.update();
-    // Killed, since both linger for seconds to say goodbye. Each writes without a cache.
+    // Killed, since both linger for seconds to say goodbye. Neither keeps a finished
+    // file in its cache.
     process_.reset();
     if (holdings_.finished) verify();
   }
@@ -105,9 +107,9 @@ class OtherProgram : public Program {
 
   void refresh() {
     if (!process_->running()) {
-      const std::string log = client::read_file(log_path());
-      throw std::runtime_error(fmt::format("{} ended with code {}: {}", name(), process_->wait(),
-                                           log.substr(log.size() - std::min(log.size(), 300UL))));
+      const std::string log(client::trim(client::read_file(log_path())));
+      throw std::runtime_error(fmt::format("{} ended with code {}; its last words: {}", name(),
+                                           process_->wait(), log.substr(log.rfind('\n') + 1)));
     }
     try {
       counts_ = ask().value_or(counts_);
@@ -190,7 +192,6 @@ class Transmission final : public OtherProgram {
                                   {"utp-enabled", false},
                                   {"port-forwarding-enabled", false},
                                   {"encryption", 0},
-                                  {"cache-size-mb", 0},
                                   {"rename-partial-files", false},
                                   {"download-dir", folder().string()},
                                   {"rpc-bind-address", "127.0.0.1"},
