@@ -184,7 +184,7 @@ void Plxu::grant(Claims claims) {
     return count;
   };
 
-  const int slots = host().uplink.slots();
+  const int slots = host().uplink.slots() * settings().tuned("behind", 1);
   int free_slots = slots + extra_slots_;
   const int earned = serve(claims.earned, free_slots - (claims.gifts.empty() ? 0 : 1));
   free_slots -= earned;
@@ -233,7 +233,10 @@ std::vector<const Peer*> Plxu::members() const {
     return peer.verified > 0 && peer.pieces < torrent().pieces &&
            now() - peer.last_received_at < 2 * settings().period();
   };
-  return peers_where(proven);
+  auto peers = peers_where(proven);
+  // A block now and then is bait.
+  keep_leaders(peers, [](const Peer& peer) { return peer.verified; });
+  return peers;
 }
 
 // Those that we have uploaded to, since others will not take our walks.

@@ -59,6 +59,9 @@ class Plxu : public WalkingChoker {
     Bytes room;   // how much more it may have
   };
 
+  // Added to a rank, puts the claim after all the ordinary ones of its list.
+  static constexpr double behind_the_rest = 1e13;
+
   struct Claims {
     std::vector<Claim> earned;
     std::vector<Claim> gifts;
@@ -108,6 +111,15 @@ class Plxu : public WalkingChoker {
   void welcome(const Peer& peer, const Purse& sponsorship);
   void walk_if_due();
 
+  // Drops those with less than half of the mean.
+  template <typename Measure>
+  static void keep_leaders(std::vector<const Peer*>& peers, Measure measure) {
+    Bytes total = 0;
+    for (const Peer* peer : peers) total += measure(*peer);
+    const auto count = std::ssize(peers);
+    std::erase_if(peers, [&](const Peer* peer) { return measure(*peer) * 2 * count < total; });
+  }
+
   // plxu_trading.cpp
   Claims trading_claims();
   void add_probes(std::vector<const Peer*> strangers, bool short_of_partners, Claims& claims);
@@ -117,6 +129,7 @@ class Plxu : public WalkingChoker {
 
   // plxu_seeding.cpp
   Claims seeding_claims();
+  [[nodiscard]] Bytes got_elsewhere(const Peer& peer) const;
   [[nodiscard]] double turn(const Peer& peer) const;
   [[nodiscard]] std::optional<Reason> trust(const Peer& peer) const;
   [[nodiscard]] std::vector<const Peer*> seeding_hops() const;

@@ -6,34 +6,39 @@
 
 namespace plexus::choker {
 
-// Why we believe that the peer gives, if we do.
+// Downloaders serve only those who give, so progress that did not come from us is a sign of giving.
+// It is easily faked, and so never enough for the first rank.
+Bytes Plxu::got_elsewhere(const Peer& peer) const {
+  return std::max<Bytes>(peer.pieces * torrent().piece_size - peer.sent, 0);
+}
+
+// Why we believe that the peer gives, if we do. A walk may have met a liar, and another seed may
+// have spread the piece, so either buys a bounded credit: a few pieces, and what others give it.
 std::optional<Reason> Plxu::trust(const Peer& peer) const {
   const Standing& known = standing(peer);
-  if (known.trade->confirmed > 0 && known.trade->confirmed * 4 >= known.trade->sent) {
+  if (known.trade->confirmed >= torrent().piece_size &&
+      known.trade->confirmed * 2 >= known.trade->sent) {
     return Reason::repaying;
   }
+  if (peer.sent >= settings().tuned("x", 8) * torrent().piece_size + got_elsewhere(peer)) return std::nullopt;
   if (known.spreads) return Reason::spreading;
   if (known.introduced_until > now()) return Reason::introduced;
   return std::nullopt;
 }
 
-// Through those whom we saw give, if there are any: a stranger may answer with a friend.
+// Through those whom others serve best: a stranger may answer with a friend.
 std::vector<const Peer*> Plxu::seeding_hops() const {
   auto hops = peers_where([&](const Peer& peer) {
     return peer.speaks_plx && peer.sent > 0 && peer.pieces < torrent().pieces;
   });
-  const auto unproven = [&](const Peer* peer) {
-    return trust(*peer).value_or(Reason::introduced) == Reason::introduced;
-  };
-  if (!std::all_of(hops.begin(), hops.end(), unproven)) std::erase_if(hops, unproven);
+  keep_leaders(hops, [&](const Peer& peer) { return got_elsewhere(peer); });
   return hops;
 }
 
 Plxu::Claims Plxu::seeding_claims() {
   Claims claims;
-  std::vector<Claim> served_by_others;
-  const auto piece_size = static_cast<double>(torrent().piece_size);
-  const double patience = static_cast<double>(slot_round()) * settings().tuned("x", 2);
+  std::vector<Claim> once_trusted;
+  const Bytes telling = std::max(4 * torrent().piece_size, torrent().size / 10);
   for_each_peer([&](const Peer& peer) {
     if (!peer.interested) return;
     DrainCap& cap = drain(peer);
@@ -41,28 +46,23 @@ Plxu::Claims Plxu::seeding_claims() {
     const Bytes room = cap.room();
     if (room <= 0) return;
 
-    const auto sent = static_cast<double>(peer.sent);
-    const double held = std::max(peer.pieces * piece_size, sent);
     if (const auto reason = trust(peer)) {
       // Those furthest behind first: they have the most upload still to give.
-      double rank = held - (peer.unchoked ? patience : 0);
-      if (settings().tuned("behind", 1) == 0) rank = turn(peer);
+      const Bytes held = peer.sent + got_elsewhere(peer);
+      const auto rank = static_cast<double>(held - (peer.unchoked ? slot_round() : 0));
       claims.earned.push_back({&peer, *reason, rank, room});
+    } else if (got_elsewhere(peer) > telling && !settings().strict) {
+      claims.earned.push_back({&peer, Reason::spare, behind_the_rest + turn(peer), room});
     } else if (!settings().strict) {
-      const bool others_serve_it =
-          held - sent > std::max(4 * piece_size, 0.1 * static_cast<double>(torrent().size)) &&
-          settings().tuned("y", 1) != 0;
-      (others_serve_it ? served_by_others : claims.weak)
+      (standing(peer).introduced_until > now() ? once_trusted : claims.weak)
           .push_back({&peer, Reason::spare, turn(peer), room});
     }
   });
-  short_of_partners_ = std::ssize(claims.earned) < 2 * host().uplink.slots() &&
-                       !(claims.weak.empty() && served_by_others.empty());
+  short_of_partners_ = std::ssize(claims.earned) < 2 * host().uplink.slots();
 
-  // Downloaders serve only those who give, so progress that did not come from us is a sign. It is
-  // easily faked, and so counts only after everyone whom we trust.
-  for (Claim& claim : served_by_others) claim.rank += 1e15;
-  claims.earned.insert(claims.earned.end(), served_by_others.begin(), served_by_others.end());
+  // An introduced peer that has used up its credit is still a better bet than a stranger.
+  auto& place = claims.earned.empty() ? claims.earned : claims.weak;
+  place.insert(place.end(), once_trusted.begin(), once_trusted.end());
   return claims;
 }
 

@@ -42,6 +42,7 @@ Plxu::Claims Plxu::trading_claims() {
   int partners = 0;
   // A peer keeps its slot until another is owed this much more; each choke scatters half pieces.
   const double patience = static_cast<double>(slot_round()) * settings().tuned("patience", 1);
+  const double zz = settings().tuned("z", 5);
   const double weight = settings().tuned("weight", 1);
 
   for_each_peer([&](const Peer& peer) {
@@ -66,7 +67,8 @@ Plxu::Claims Plxu::trading_claims() {
     }
     if (const Bytes spare = spare_per_byte_paid * known.trade->confirmed - sent; spare > 0) {
       const double ratio = static_cast<double>(sent) / static_cast<double>(known.trade->confirmed);
-      claims.weak.push_back({&peer, Reason::spare, peer.unchoked ? ratio / 2 : ratio, spare});
+      const double rank = behind_the_rest + (peer.unchoked ? ratio / 1.25 : ratio);
+      (ratio < zz ? claims.earned : claims.weak).push_back({&peer, Reason::spare, rank, spare});
     }
   });
 

@@ -8,7 +8,7 @@ namespace {
 
 constexpr int steps_per_round = 2;
 constexpr double peak_decay_per_step = 0.995;
-constexpr double full_share = 0.85;
+constexpr double full_share = 0.92;
 // A link that is never offered more than it carries never shows that it could.
 constexpr int steps_between_trials = 20;
 constexpr int fewest_slots = 4;

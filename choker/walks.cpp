@@ -47,12 +47,12 @@ WalkingChoker::WalkingChoker(Setup setup)
       tolerance_share_(settings().tuned("tolerance", 0.25)),
       fixed_ttl_(std::clamp(static_cast<int>(settings().tuned("ttl", 0)), 0, max_ttl)) {}
 
-std::optional<Endpoint> WalkingChoker::pick_member() {
+std::optional<Endpoint> WalkingChoker::pick_member(bool prefer_faster) {
   auto offered = members();
   std::erase_if(offered, [](const Peer* peer) { return peer->endpoint.port == 0; });
   const Rate as_fast = own_bandwidth() + tolerance();
   const auto no_faster = [&](const Peer* peer) { return peer->receive_rate <= as_fast; };
-  if (!std::all_of(offered.begin(), offered.end(), no_faster)) std::erase_if(offered, no_faster);
+  if (prefer_faster && !std::all_of(offered.begin(), offered.end(), no_faster)) std::erase_if(offered, no_faster);
   if (offered.empty()) return std::nullopt;
   return random().pick(offered)->endpoint;
 }
@@ -75,7 +75,7 @@ bool WalkingChoker::start_walk() {
   if (random().chance(backward_share_)) query.candidate = pick_recent(own_bandwidth());
   if (!query.candidate) {
     query.kind = MessageKind::lxq;
-    query.candidate = pick_member();
+    query.candidate = pick_member(true);
   }
   if (!send_onwards({}, query)) return false;
   ++(query.kind == MessageKind::lxq ? counts_.lxq_sent : counts_.blxq_sent);
@@ -123,8 +123,9 @@ void WalkingChoker::on_query(const Peer& from, const Message& query) {
     return;
   }
   // Our candidate is chosen first, or we might offer back the one that we were just given.
+  // A seed, which offers nobody, wants to know of every giver and not only of the fastest.
   const auto ours = query.kind == MessageKind::lxq
-                        ? pick_member()
+                        ? pick_member(query.candidate.has_value())
                         : pick_recent({std::numeric_limits<double>::infinity()});
   emit(Send{from.id, fit_for(from, {MessageKind::lxr, query.walk, 0, ours})});
   ++counts_.answered;

@@ -92,7 +92,7 @@ class WalkingChoker : public Classic {
   void on_reply(const Peer& from, const Message& reply);
   bool send_onwards(PeerId from, const Message& query);
   bool within_rate(const Peer& peer, TokenBucket Allowance::*direction);
-  std::optional<Endpoint> pick_member();
+  std::optional<Endpoint> pick_member(bool prefer_faster);
   std::optional<Endpoint> pick_recent(Rate fastest);
 
   double backward_share_;  // ζ

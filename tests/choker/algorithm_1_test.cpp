@@ -127,7 +127,7 @@ TEST_CASE("an LXQ offers a faster member if there is one") {
   PaperRig rig(0, {}, {110, 110, 200, 300});
   const auto faster = rig.at({rig.members[2], rig.members[3]});
   CHECK(rig.offered_in_walks(MessageKind::lxq) == faster);
-  CHECK(faster.contains(*rig.end_walk_here(MessageKind::lxq, std::nullopt).candidate));
+  CHECK(faster.contains(*rig.end_walk_here(MessageKind::lxq, endpoint_of(500)).candidate));
 }
 
 TEST_CASE("an LXQ offers any member when all are within T or slower") {
