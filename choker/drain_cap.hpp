@@ -23,6 +23,7 @@ class DrainCap {
 
   // What the address took that never showed up in its progress.
   [[nodiscard]] Bytes unexplained() const { return host_->sent - host_->confirmed; }
+  [[nodiscard]] const Account& network() const { return *network_; }
   // How much more it may take by an unchoke, or as starter pieces.
   [[nodiscard]] Bytes room() const;
   [[nodiscard]] Bytes starter_room() const;

@@ -15,6 +15,7 @@ constexpr int pieces_to_start = 3;
 // A walk costs the swarm about 650 bytes, so this keeps px_plx under 0.1% of the payload.
 constexpr Bytes payload_per_walk = mib;
 constexpr int free_walks = 4;
+constexpr int probes_unrepaid = 32;
 constexpr std::size_t most_expected = 32;
 constexpr int periods_introduced = 10;
 
@@ -22,14 +23,13 @@ constexpr int periods_introduced = 10;
 
 Plxu::Plxu(Setup setup)
     : WalkingChoker(std::move(setup)),
-      probes_(std::make_shared<Bytes>(static_cast<Bytes>(settings().tuned("probe_purse", 32)) *
-                                      block_size)),
+      probes_(std::make_shared<Bytes>(probes_unrepaid * block_size)),
       first_pieces_(std::make_shared<Bytes>(torrent().piece_size)),
       stock_probes_(std::make_shared<Bytes>(0)),
       walk_allowance_(free_walks * payload_per_walk) {
   const auto on = [&](std::string_view name) { return settings().tuned(name, 1) != 0; };
-  use_ = {on("walks"),        on("starters"), on("probes"), on("first_pieces"),
-          on("stock_probes"), on("evidence"), on("spare")};
+  use_ = {on("walks"),    on("starters"), on("probes"), on("first_pieces"), on("stock_probes"),
+          on("evidence"), on("spare"),    on("trials"), on("progress"),     on("laggards")};
 }
 
 // The books
@@ -80,7 +80,7 @@ void Plxu::on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) {
   } else {
     known.trade->sent += bytes;
     known.trade->updated = now();
-    if (known.gift.purse && peer.reason == known.gift.reason) {
+    if (known.gift.left > 0 && peer.reason == known.gift.reason) {
       known.gift.left -= bytes;
       known.gift.spent += bytes;
       *known.gift.purse -= bytes;
@@ -115,7 +115,8 @@ void Plxu::on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool
 // Slots
 
 void Plxu::on_interest(const Peer& peer) {
-  if (peer.interested || !peer.unchoked) refill_soon();
+  const bool gave_up_slot = !peer.unchoked && peer.choke_changed_at == now();
+  if (gave_up_slot || (peer.interested && slot_free_)) refill_soon();
 }
 
 void Plxu::on_seeding_changed() {
@@ -141,6 +142,7 @@ void Plxu::decide() {
     anyone_interested = anyone_interested || peer.interested;
     offer_starter(peer);
   });
+  slot_free_ = true;
   if (!anyone_interested) return;
 
   host().uplink.update(now(), torrent().key);
@@ -184,11 +186,13 @@ void Plxu::grant(Claims claims) {
     return count;
   };
 
-  const int slots = host().uplink.slots() * settings().tuned("behind", 1);
-  int free_slots = slots + extra_slots_;
-  const int earned = serve(claims.earned, free_slots - (claims.gifts.empty() ? 0 : 1));
+  int free_slots = host().uplink.slots() + extra_slots_;
+  const int exploring = std::min(claims.exploring_slots, static_cast<int>(claims.gifts.size()));
+  const int earned = serve(claims.earned, free_slots - exploring);
   free_slots -= earned;
   free_slots -= serve(claims.gifts, free_slots);
+  free_slots -= serve(claims.earned, free_slots);
+  slot_free_ = free_slots > 0;
   // A free slot is not free upload: whoever fills it takes a share from the others.
   if (use_.spare) serve(claims.weak, earned == 0 ? free_slots : std::min(free_slots, extra_slots_));
 

@@ -23,10 +23,28 @@ class Plxu : public WalkingChoker {
   [[nodiscard]] bool follows_announcements() const override { return seeding() && use_.evidence; }
 
  protected:
+  struct Claim {
+    const Peer* peer;
+    Reason reason;
+    double rank;  // lowest first
+    Bytes room;   // how much more it may have
+  };
+
+  // Added to a rank, puts the claim after all the ordinary ones of its list.
+  static constexpr double behind_the_rest = 1e13;
+
+  struct Claims {
+    std::vector<Claim> earned;
+    std::vector<Claim> gifts;
+    std::vector<Claim> weak;  // served only by upload that would go unused
+    int exploring_slots = 1;  // the gifts' share, when the earned could fill every slot
+  };
+
   void on_round() override;
-  void on_connected(const Peer& peer) override;
-  void on_disconnected(const Peer& peer) override;
-  void on_progress(const Peer& peer, int pieces_before) override;
+  void on_interest(const Peer& peer) override;
+  void on_received(const Peer& peer, Bytes bytes) override;
+  void on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) override;
+  virtual Claims trading_claims();
 
  private:
   // What is left to give away for one purpose. A gift that is repaid goes back into it.
@@ -52,22 +70,6 @@ class Plxu : public WalkingChoker {
     bool spreads = false;
   };
 
-  struct Claim {
-    const Peer* peer;
-    Reason reason;
-    double rank;  // lowest first
-    Bytes room;   // how much more it may have
-  };
-
-  // Added to a rank, puts the claim after all the ordinary ones of its list.
-  static constexpr double behind_the_rest = 1e13;
-
-  struct Claims {
-    std::vector<Claim> earned;
-    std::vector<Claim> gifts;
-    std::vector<Claim> weak;  // served only by upload that would go unused
-  };
-
   struct Expected {
     Endpoint endpoint;
     Purse sponsorship;
@@ -83,14 +85,17 @@ class Plxu : public WalkingChoker {
     bool stock_probes;
     bool evidence;
     bool spare;
+    bool trials;
+    bool progress;
+    bool laggards;
   };
 
   void on_wake() override;
+  void on_connected(const Peer& peer) override;
   void on_identified(const Peer& peer) override;
-  void on_interest(const Peer& peer) override;
+  void on_disconnected(const Peer& peer) override;
+  void on_progress(const Peer& peer, int pieces_before) override;
   void on_announced(const Peer& peer, PieceIndex piece) override;
-  void on_received(const Peer& peer, Bytes bytes) override;
-  void on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) override;
   void on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool passed) override;
   void on_seeding_changed() override;
   void on_introduction(const Introduction& introduction) override;
@@ -121,14 +126,14 @@ class Plxu : public WalkingChoker {
   }
 
   // plxu_trading.cpp
-  Claims trading_claims();
-  void add_probes(std::vector<const Peer*> strangers, bool short_of_partners, Claims& claims);
+  void add_probes(std::vector<const Peer*> strangers, Claims& claims);
   bool give(const Peer& peer, Reason reason, const Purse& purse, Bytes amount);
   [[nodiscard]] Bytes paid(const Peer& peer) const;
   [[nodiscard]] Bytes slot_round() const;
 
   // plxu_seeding.cpp
   Claims seeding_claims();
+  [[nodiscard]] Bytes trial_room(const Peer& peer);
   [[nodiscard]] Bytes got_elsewhere(const Peer& peer) const;
   [[nodiscard]] double turn(const Peer& peer) const;
   [[nodiscard]] std::optional<Reason> trust(const Peer& peer) const;
@@ -142,6 +147,7 @@ class Plxu : public WalkingChoker {
   Purse first_pieces_;
   Purse stock_probes_;
   int extra_slots_ = 0;
+  bool slot_free_ = true;
   bool short_of_partners_ = true;
   Time extra_slots_due_;
   Time last_walk_at_;

@@ -1,10 +1,17 @@
 // Who has a claim on plxu's upload while it seeds.
 #include <algorithm>
+#include <bit>
 
 #include "choker/host.hpp"
 #include "choker/plxu.hpp"
 
 namespace plexus::choker {
+namespace {
+
+constexpr int pieces_on_trust = 8;
+constexpr int pieces_on_trial = 4;  // with the starter pieces
+
+}  // namespace
 
 // Downloaders serve only those who give, so progress that did not come from us is a sign of giving.
 // It is easily faked, and so never enough for the first rank.
@@ -20,7 +27,8 @@ std::optional<Reason> Plxu::trust(const Peer& peer) const {
       known.trade->confirmed * 2 >= known.trade->sent) {
     return Reason::repaying;
   }
-  if (peer.sent >= settings().tuned("x", 8) * torrent().piece_size + got_elsewhere(peer)) return std::nullopt;
+  if (peer.sent >= pieces_on_trust * torrent().piece_size + got_elsewhere(peer))
+    return std::nullopt;
   if (known.spreads) return Reason::spreading;
   if (known.introduced_until > now()) return Reason::introduced;
   return std::nullopt;
@@ -33,6 +41,17 @@ std::vector<const Peer*> Plxu::seeding_hops() const {
   });
   keep_leaders(hops, [&](const Peer& peer) { return got_elsewhere(peer); });
   return hops;
+}
+
+// A peer that fell behind holds only what all its neighbours hold, and so can never pay its way
+// back. Only a seed can give it something new. Each doubling of its network's wait buys one piece.
+Bytes Plxu::trial_room(const Peer& peer) {
+  if (!use_.trials || settings().strict || now() - peer.connected_at < settings().period())
+    return 0;
+  const Account& network = drain(peer).network();
+  const auto periods = static_cast<std::uint64_t>((now() - network.opened) / settings().period());
+  const auto pieces = pieces_on_trial + static_cast<Bytes>(std::bit_width(periods / 2));
+  return pieces * torrent().piece_size - network.sent;
 }
 
 Plxu::Claims Plxu::seeding_claims() {
@@ -50,10 +69,13 @@ Plxu::Claims Plxu::seeding_claims() {
       // Those furthest behind first: they have the most upload still to give.
       const Bytes held = peer.sent + got_elsewhere(peer);
       const auto rank = static_cast<double>(held - (peer.unchoked ? slot_round() : 0));
-      claims.earned.push_back({&peer, *reason, rank, room});
-    } else if (got_elsewhere(peer) > telling && !settings().strict) {
+      claims.earned.push_back({&peer, *reason, use_.laggards ? rank : turn(peer), room});
+    } else if (use_.progress && got_elsewhere(peer) > telling && !settings().strict) {
       claims.earned.push_back({&peer, Reason::spare, behind_the_rest + turn(peer), room});
     } else if (!settings().strict) {
+      if (const Bytes trial = trial_room(peer); trial > 0) {
+        claims.gifts.push_back({&peer, Reason::probe, turn(peer), std::min(trial, room)});
+      }
       (standing(peer).introduced_until > now() ? once_trusted : claims.weak)
           .push_back({&peer, Reason::spare, turn(peer), room});
     }

@@ -11,6 +11,9 @@ namespace {
 constexpr Bytes credit_per_byte_paid = 2;
 // Upload that would go unused is cheap, but one paid block must not buy the whole file.
 constexpr Bytes spare_per_byte_paid = 16;
+// Up to here it may have a free slot even when the link is full, so that fast peers carry slow
+// ones.
+constexpr double free_slot_per_byte_paid = 5;
 constexpr int partners_per_slot = 3;
 
 }  // namespace
@@ -41,9 +44,7 @@ Plxu::Claims Plxu::trading_claims() {
   std::vector<const Peer*> strangers;
   int partners = 0;
   // A peer keeps its slot until another is owed this much more; each choke scatters half pieces.
-  const double patience = static_cast<double>(slot_round()) * settings().tuned("patience", 1);
-  const double zz = settings().tuned("z", 5);
-  const double weight = settings().tuned("weight", 1);
+  const Bytes patience = 2 * slot_round();
 
   for_each_peer([&](const Peer& peer) {
     const Standing& known = standing(peer);
@@ -54,9 +55,8 @@ Plxu::Claims Plxu::trading_claims() {
     const Bytes sent = known.trade->sent;
     const Bytes credit = payment > 0 ? credit_per_byte_paid * payment + block_size - sent : 0;
     if (credit > 0) {
-      const double lead = static_cast<double>(sent) - weight * static_cast<double>(payment);
-      claims.earned.push_back(
-          {&peer, Reason::repaying, lead - (peer.unchoked ? patience : 0), credit});
+      const Bytes lead = sent - payment - (peer.unchoked ? patience : 0);
+      claims.earned.push_back({&peer, Reason::repaying, static_cast<double>(lead), credit});
       return;
     }
     if (known.gift.left > 0 && *known.gift.purse > 0) {
@@ -68,28 +68,29 @@ Plxu::Claims Plxu::trading_claims() {
     if (const Bytes spare = spare_per_byte_paid * known.trade->confirmed - sent; spare > 0) {
       const double ratio = static_cast<double>(sent) / static_cast<double>(known.trade->confirmed);
       const double rank = behind_the_rest + (peer.unchoked ? ratio / 1.25 : ratio);
-      (ratio < zz ? claims.earned : claims.weak).push_back({&peer, Reason::spare, rank, spare});
+      (ratio < free_slot_per_byte_paid ? claims.earned : claims.weak)
+          .push_back({&peer, Reason::spare, rank, spare});
     }
   });
 
-  short_of_partners_ =
-      partners < settings().tuned("partners", partners_per_slot) * host().uplink.slots();
-  add_probes(std::move(strangers), short_of_partners_, claims);
+  short_of_partners_ = partners < partners_per_slot * host().uplink.slots();
+  add_probes(std::move(strangers), claims);
   return claims;
 }
 
-void Plxu::add_probes(std::vector<const Peer*> strangers, bool short_of_partners, Claims& claims) {
+void Plxu::add_probes(std::vector<const Peer*> strangers, Claims& claims) {
   const auto free_slots = host().uplink.slots() + extra_slots_ - std::ssize(claims.earned);
   const auto wanted = static_cast<std::size_t>(std::max<std::ptrdiff_t>(free_slots, 1));
   if (claims.gifts.size() >= wanted) return;
 
+  // A stock client ranks by what it got over a round and a half, so a block would not move it.
+  const Bytes stock_probe = 2 * slot_round();
   random().shuffle(strangers);
   for (const Peer* peer : strangers) {
-    // A stock client ranks by what it got over a round and a half, so a block would not move it.
-    const bool given = (!peer->speaks_plx && *stock_probes_ >= slot_round() &&
-                        give(*peer, Reason::probe, stock_probes_, 2 * slot_round())) ||
+    const bool given = (!peer->speaks_plx && *stock_probes_ >= stock_probe / 2 &&
+                        give(*peer, Reason::probe, stock_probes_, stock_probe)) ||
                        // Only a peer that has something we want can repay.
-                       (use_.probes && short_of_partners && peer->interesting &&
+                       (use_.probes && short_of_partners_ && peer->interesting &&
                         give(*peer, Reason::probe, probes_, block_size)) ||
                        // It ignores the starter set, or nobody near it has those pieces.
                        (use_.first_pieces && peer->pieces == 0 && free_slots > 0 &&

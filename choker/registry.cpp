@@ -3,9 +3,20 @@
 #include "choker/aips.hpp"
 #include "choker/classic.hpp"
 #include "choker/plxu.hpp"
+#include "choker/plxu_aips.hpp"
 #include "choker/plxu_paper.hpp"
 
 namespace plexus::choker {
+namespace {
+
+std::vector<std::string_view> plxu_tuning(std::vector<std::string_view> more) {
+  more.insert(more.end(),
+              {"zeta", "tolerance", "ttl", "walks", "starters", "probes", "first_pieces",
+               "stock_probes", "evidence", "spare", "trials", "progress", "laggards"});
+  return more;
+}
+
+}  // namespace
 
 std::span<const Registration> registry() {
   static const std::vector<Registration> all{
@@ -15,16 +26,13 @@ std::span<const Registration> registry() {
        "PLXU as printed",
        construct<PlxuPaper>,
        {"slots", "zeta", "tolerance", "ttl"}},
-      {"plxu",
-       "PLXU made fit for real swarms",
-       construct<Plxu>,
-       {"zeta", "tolerance", "ttl", "walks", "starters", "probes", "first_pieces", "stock_probes",
-        "evidence", "spare", "probe_purse", "patience", "weight", "partners", "behind", "x", "y",
-        "z"}},
+      {"plxu", "PLXU made fit for real swarms", construct<Plxu>, plxu_tuning({})},
       {"aips",
        "classic, exploring as much as the swarm's mix of speeds calls for",
        construct<Aips>,
        {"slots", "min_m", "max_m"}},
+      {"plxu-aips", "plxu, exploring as much as AIPS says", construct<PlxuAips>,
+       plxu_tuning({"min_m", "max_m"})},
   };
   return all;
 }

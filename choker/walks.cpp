@@ -52,7 +52,8 @@ std::optional<Endpoint> WalkingChoker::pick_member(bool prefer_faster) {
   std::erase_if(offered, [](const Peer* peer) { return peer->endpoint.port == 0; });
   const Rate as_fast = own_bandwidth() + tolerance();
   const auto no_faster = [&](const Peer* peer) { return peer->receive_rate <= as_fast; };
-  if (prefer_faster && !std::all_of(offered.begin(), offered.end(), no_faster)) std::erase_if(offered, no_faster);
+  if (prefer_faster && !std::all_of(offered.begin(), offered.end(), no_faster))
+    std::erase_if(offered, no_faster);
   if (offered.empty()) return std::nullopt;
   return random().pick(offered)->endpoint;
 }
