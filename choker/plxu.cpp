@@ -44,6 +44,7 @@ void Plxu::on_connected(const Peer& peer) {
 }
 
 void Plxu::on_disconnected(const Peer& peer) {
+  if (standing(peer).starter) --offers_open_;
   standing(peer) = {};
   Classic::on_disconnected(peer);
 }
@@ -55,6 +56,7 @@ DrainCap& Plxu::drain(const Peer& peer) {
 }
 
 void Plxu::on_progress(const Peer& peer, int pieces_before) {
+  if (!seeding() && pieces_before >= pieces_to_start) return;  // it gets nothing for nothing
   if (auto& cap = standing(peer).drain) cap->progressed(peer.pieces - pieces_before);
 }
 
@@ -87,7 +89,12 @@ void Plxu::on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) {
     }
   }
   if (starter) known.starter_sent += bytes;
-  if (peer.unchoked && peer.sent >= peer.limit) refill_soon();
+  if (peer.unchoked && peer.sent >= peer.limit) refill_slot();
+}
+
+// While most slots are busy they take up a free one's share, and the next decision is soon enough.
+void Plxu::refill_slot() {
+  if (2 * ++slots_free_ > host().uplink.slots()) refill_soon();
 }
 
 void Plxu::on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool passed) {
@@ -116,7 +123,7 @@ void Plxu::on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool
 
 void Plxu::on_interest(const Peer& peer) {
   const bool gave_up_slot = !peer.unchoked && peer.choke_changed_at == now();
-  if (gave_up_slot || (peer.interested && slot_free_)) refill_soon();
+  if (gave_up_slot || (peer.interested && slots_free_ > 0)) refill_slot();
 }
 
 void Plxu::on_seeding_changed() {
@@ -140,9 +147,9 @@ void Plxu::decide() {
   bool anyone_interested = false;
   for_each_peer([&](const Peer& peer) {
     anyone_interested = anyone_interested || peer.interested;
-    offer_starter(peer);
+    if (offers_open_ > 0 || peer.pieces < pieces_to_start) offer_starter(peer);
   });
-  slot_free_ = true;
+  slots_free_ = host().uplink.slots();
   if (!anyone_interested) return;
 
   host().uplink.update(now(), torrent().key);
@@ -192,7 +199,7 @@ void Plxu::grant(Claims claims) {
   free_slots -= earned;
   free_slots -= serve(claims.gifts, free_slots);
   free_slots -= serve(claims.earned, free_slots);
-  slot_free_ = free_slots > 0;
+  slots_free_ = free_slots;
   // A free slot is not free upload: whoever fills it takes a share from the others.
   if (use_.spare) serve(claims.weak, earned == 0 ? free_slots : std::min(free_slots, extra_slots_));
 
@@ -217,11 +224,13 @@ void Plxu::offer_starter(const Peer& peer) {
   const auto next = std::find_if(known.starters_left.begin(), known.starters_left.end(),
                                  [&](PieceIndex piece) { return holds(piece); });
   const auto previous = std::exchange(known.starter, std::nullopt);
+  if (previous) --offers_open_;
   // Reconnecting renews the offer, but not for an address that keeps losing what it got.
   if (next != known.starters_left.end() && drain(peer).starter_room() >= torrent().piece_size &&
       drain(peer).unexplained() < 2 * pieces_to_start * torrent().piece_size) {
     known.starter = *next;
     known.starter_sent = 0;
+    ++offers_open_;
     known.starters_left.erase(next);
     emit(OfferStarter{peer.id, {*known.starter}});
   } else if (previous) {

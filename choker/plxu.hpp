@@ -109,6 +109,7 @@ class Plxu : public WalkingChoker {
     return standings_[peer.id.slot];
   }
   DrainCap& drain(const Peer& peer);
+  void refill_slot();
   void decide();
   void grant(Claims claims);
   void adjust_extra_slots(bool someone_waits);
@@ -147,7 +148,8 @@ class Plxu : public WalkingChoker {
   Purse first_pieces_;
   Purse stock_probes_;
   int extra_slots_ = 0;
-  bool slot_free_ = true;
+  int slots_free_ = 1;
+  int offers_open_ = 0;  // of starter pieces
   bool short_of_partners_ = true;
   Time extra_slots_due_;
   Time last_walk_at_;

@@ -47,10 +47,11 @@ Plxu::Claims Plxu::trading_claims() {
   const Bytes patience = 2 * slot_round();
 
   for_each_peer([&](const Peer& peer) {
+    if (peer.received > 0 && peer.interesting && peer.pieces < torrent().pieces) ++partners;
+    if (!peer.interested) return;
+
     const Standing& known = standing(peer);
     const Bytes payment = paid(peer);
-    if (payment > 0 && peer.interesting && peer.pieces < torrent().pieces) ++partners;
-    if (!peer.interested) return;
 
     const Bytes sent = known.trade->sent;
     const Bytes credit = payment > 0 ? credit_per_byte_paid * payment + block_size - sent : 0;

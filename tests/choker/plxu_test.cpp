@@ -1,0 +1,189 @@
+#include "choker/starter_set.hpp"
+#include "tests/choker/rig.hpp"
+#include "tests/support/catch.hpp"
+
+namespace plexus::choker::test {
+namespace {
+
+// Introduces the candidate to a seed, as the answer to its next walk.
+void introduce_to_seed(Rig& rig, PeerId candidate) {
+  const Send walk = rig.next_walk();
+  REQUIRE(walk.peer);
+  CHECK_FALSE(walk.message.candidate.has_value());
+  rig.deliver(walk.peer, {MessageKind::lxr, walk.message.walk, 0, rig.peer(candidate).endpoint});
+}
+
+Bytes sent_over(Rig& rig, const std::vector<PeerId>& ids, Duration span) {
+  const Bytes before = rig.sent_to(ids);
+  rig.run(span);
+  return rig.sent_to(ids) - before;
+}
+
+}  // namespace
+
+TEST_CASE("plxu repays in proportion to what each partner gave") {
+  Rig rig("plxu", {.upload = kib_per_second(500)});
+  const auto generous = rig.add_many(8, {kib_per_second(50)});
+  const auto modest = rig.add_many(10, {kib_per_second(10)});
+  rig.run(100 * one_period);
+  const auto all = static_cast<double>(rig.sent_to(generous) + rig.sent_to(modest));
+  CHECK(static_cast<double>(rig.sent_to(generous)) / all == Approx(0.8).margin(0.05));
+}
+
+TEST_CASE("however many free-riders there are they share one bounded purse") {
+  Rig rig(GENERATE("plxu", "plxu-aips"));
+  const auto free_riders = rig.add_many(150, {.speaks_plx = GENERATE(true, false)});
+  rig.run(30 * one_period);
+  CHECK(rig.sent_to(free_riders) >= 32 * block_size);
+  CHECK(rig.sent_to(free_riders) <= 48 * block_size);
+}
+
+TEST_CASE("reconnecting brings no second probe and loses no credit") {
+  Rig rig("plxu");
+  const PeerId taker = rig.add({.endpoint = endpoint_of(50)});
+  const PeerId giver =
+      rig.add({.gives = kib_per_second(100), .interested = false, .endpoint = endpoint_of(51)});
+  rig.run(one_period);
+  REQUIRE(rig.peer(taker).sent == block_size);
+  rig.remove(taker);
+  rig.remove(giver);
+  const PeerId taker_again = rig.add({.endpoint = endpoint_of(50)});
+  const PeerId giver_again = rig.add({.endpoint = endpoint_of(51)});
+  rig.run(one_period);
+  CHECK(rig.peer(taker_again).sent == 0);
+  CHECK(rig.peer(giver_again).sent >= 3000 * kib);
+}
+
+TEST_CASE("what a peer gave on one torrent is repaid on another") {
+  Rig first("plxu");
+  first.add({.gives = kib_per_second(100), .interested = false, .endpoint = endpoint_of(51)});
+  first.run(one_period);
+  Rig second("plxu",
+             {.seeding = true, .strict = true, .pieces = 1000, .torrent = 9, .host = first.host});
+  second.now = first.now;
+  const PeerId giver = second.add({.endpoint = endpoint_of(51)});
+  second.add();
+  second.run(one_round);
+  CHECK(second.unchoked() == std::set{giver});
+  CHECK(second.peer(giver).reason == Reason::repaying);
+}
+
+TEST_CASE("bad data earns nothing and its sender is never offered to others") {
+  Rig rig("plxu");
+  const PeerId honest = rig.add({kib_per_second(100)});
+  const PeerId liar = rig.add({.gives = kib_per_second(500), .bad_data = true});
+  rig.run(20 * one_period);
+  CHECK(rig.peer(liar).sent <= block_size);
+  REQUIRE_FALSE(rig.taken<Send>().empty());
+  for (const Send& walk : rig.taken<Send>()) {
+    CHECK(walk.peer == honest);
+    CHECK(walk.message.candidate == rig.peer(honest).endpoint);
+  }
+}
+
+TEST_CASE("plxu takes no walk from a peer that has not uploaded") {
+  Rig rig("plxu");
+  rig.deliver(rig.add(), {MessageKind::lxq, 1, 0, endpoint_of(500)});
+  CHECK(rig.taken<Send>().empty());
+  CHECK(rig.taken<Dial>().empty());
+}
+
+TEST_CASE("a neighbour can introduce only so many friends who never repay") {
+  Rig rig("plxu", {.tuning = {{"probes", 0}}});
+  const PeerId messenger = rig.add({kib_per_second(100)});
+  const auto friends = rig.add_many(30);
+  rig.run(one_round);
+  for (const PeerId id : friends) {
+    rig.deliver(messenger, {MessageKind::lxq, id.serial, 0, rig.peer(id).endpoint});
+    rig.run(one_round);
+  }
+  CHECK(rig.peer(friends.front()).sent > block_size);
+  CHECK(rig.peer(friends.back()).sent == 0);
+  CHECK(rig.sent_to(friends) <= kib_per_second(500).over(one_round) / 3);
+}
+
+TEST_CASE("plxu explores among stock clients as far as they give") {
+  Rig rig("plxu");
+  const bool givers_are_stock = GENERATE(true, false);
+  rig.add_many(8, {.gives = kib_per_second(60), .speaks_plx = !givers_are_stock});
+  const auto strangers = rig.add_many(20, {.speaks_plx = false});
+  rig.run(20 * one_period);
+  CHECK((rig.sent_to(strangers) > 20 * mib) == givers_are_stock);
+  CHECK((rig.sent_to(strangers) < mib) != givers_are_stock);
+}
+
+TEST_CASE("a newcomer that ignores the starter set still gets a whole piece") {
+  Rig rig("plxu");
+  const PeerId newcomer = rig.add({.speaks_plx = false, .interesting = false, .pieces = 0});
+  rig.run(10 * one_period);
+  CHECK(rig.peer(newcomer).sent == Rig::piece_size);
+}
+
+TEST_CASE("one network has one starter set and another network has another") {
+  const TorrentShape torrent{7, 1000, mib, 1000 * mib};
+  const auto set = starter_set(torrent, Address::v4(0xcb007107));
+  CHECK(set.size() == 13);
+  CHECK(set == starter_set(torrent, Address::v4(0xcb0071fe)));
+  CHECK(set != starter_set(torrent, Address::v4(0xcb007207)));
+  CHECK(starter_set({7, 1, mib, mib}, Address::v4(1)) == std::vector{0});
+  // Worked out from docs/px_plx.md, which other clients follow.
+  CHECK(std::vector(set.begin(), set.begin() + 3) == std::vector{697, 511, 194});
+}
+
+TEST_CASE("a seed serves strangers only when nobody better wants its upload") {
+  Rig rig("plxu", {.tuning = {{"trials", 0}}, .seeding = true, .pieces = 10'000});
+  const auto strangers = rig.add_many(3, {.pieces = 0});
+  const PeerId giver = rig.add({.pieces = 900});
+  introduce_to_seed(rig, giver);
+  rig.run(one_period);
+  CHECK(rig.peer(giver).reason == Reason::introduced);
+  CHECK(sent_over(rig, strangers, 2 * one_period) == 0);
+
+  rig.neighbours[giver].takes_at_most = kib_per_second(50);
+  CHECK(sent_over(rig, strangers, 2 * one_period) > kib_per_second(200).over(2 * one_period));
+}
+
+TEST_CASE("a strict seed leaves its upload unused") {
+  Rig rig("plxu", {.seeding = true, .strict = true, .pieces = 1000});
+  CHECK(sent_over(rig, rig.add_many(3), 10 * one_period) == 0);
+}
+
+TEST_CASE("a seed trusts a peer whose piece turns up in another network for a bounded credit") {
+  Rig rig("plxu", {.seeding = true, .strict = true, .pieces = 1000});
+  const PeerId carrier = rig.add({.speaks_plx = false, .pieces = 0, .endpoint = endpoint_of(50)});
+  const bool same_network = GENERATE(false, true);
+  Endpoint other = endpoint_of(same_network ? 50 : 51);
+  other.address.bytes[15] = 9;
+  const PeerId witness = rig.add({.endpoint = other});
+  rig.choker->payload_sent(rig.now, carrier, 5, Rig::piece_size);
+  rig.choker->peer_announced(rig.now, witness, 5);
+  rig.run(10 * one_period);
+  CHECK((rig.peer(carrier).sent >= 8 * Rig::piece_size) != same_network);
+  CHECK(rig.peer(carrier).sent <= 14 * Rig::piece_size);
+}
+
+TEST_CASE("a seed with better takers gives a stuck stranger a few pieces ever more rarely") {
+  Rig rig("plxu", {.seeding = true, .pieces = 10'000});
+  rig.add({.pieces = 5000});
+  const PeerId stranger = rig.add({.pieces = 3});
+  const Bytes early = sent_over(rig, {stranger}, 4 * one_period);
+  CHECK(early >= 4 * Rig::piece_size);
+  CHECK(sent_over(rig, {stranger}, 16 * one_period) <= 3 * Rig::piece_size);
+}
+
+TEST_CASE("torrents share the link's slots") {
+  Uplink uplink(one_round, kib_per_second(4096));
+  uplink.update(Time{}, 1);
+  CHECK(uplink.slots() == 20);
+  for (std::uint64_t torrent = 2; torrent <= 4; ++torrent) uplink.update(Time{}, torrent);
+  CHECK(uplink.slots() == 5);
+}
+
+TEST_CASE("without a limit the slots follow the measured rate") {
+  Rig rig("plxu", {.seeding = true, .upload = kib_per_second(4096), .host = make_host({}, {})});
+  rig.add_many(40);
+  rig.run(3 * one_period);
+  CHECK(rig.host->uplink.slots() == Approx(20).margin(1));
+}
+
+}  // namespace plexus::choker::test
