@@ -68,6 +68,9 @@ bool Swarm::connect(Node& caller, Node& callee) {
 void Swarm::disconnect(Node& node, std::uint32_t slot) {
   Node& other = nodes_[node.neighbours[slot].node];
   const std::uint32_t far_slot = node.links[slot].far_id.slot;
+  // HAVEs since the last wake arrive before the connection closes.
+  report_progress(node, slot);
+  report_progress(other, far_slot);
   const auto close = [&](Node& giver, std::uint32_t own_slot, Node& taker) {
     Link& link = giver.links[own_slot];
     recorder_.settle(giver, link);

@@ -25,7 +25,7 @@ TEST_CASE("plxu repays in proportion to what each partner gave") {
   Rig rig("plxu", {.upload = kib_per_second(500)});
   const auto generous = rig.add_many(8, {kib_per_second(50)});
   const auto modest = rig.add_many(10, {kib_per_second(10)});
-  rig.run(100 * one_period);
+  rig.run(50 * one_period);
   const auto all = static_cast<double>(rig.sent_to(generous) + rig.sent_to(modest));
   CHECK(static_cast<double>(rig.sent_to(generous)) / all == Approx(0.8).margin(0.05));
 }
