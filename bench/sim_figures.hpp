@@ -3,8 +3,10 @@
 
 #include <exception>
 #include <optional>
+#include <set>
 #include <stdexcept>
 #include <string>
+#include <utility>
 
 #include <fmt/format.h>
 
@@ -22,6 +24,14 @@ class Saved {
   Saved(const std::string& folder, const std::string& name)
       : results_(lab::load_results(folder + "/" + name + "/results.json")) {
     if (!results_.cut_short.empty()) throw std::runtime_error(name + ": " + results_.cut_short);
+    std::set<std::string> warnings;
+    for (const lab::Trial& each : results_.trials) {
+      for (const lab::Run& run : each.runs) {
+        if (run.result.ending == lab::Ending::stalled) continue;  // usual where there is no seed
+        for (std::string& warning : warnings_of(run)) warnings.insert(std::move(warning));
+      }
+    }
+    for (const std::string& warning : warnings) fmt::print(stderr, "{}: {}\n", name, warning);
   }
 
   [[nodiscard]] int chokers() const { return static_cast<int>(results_.contenders.size()); }
