@@ -12,6 +12,7 @@
 #include "lab/backend.hpp"
 #include "lab/containers/deployment.hpp"
 #include "lab/containers/wire.hpp"
+#include "lab/swarm/content.hpp"
 
 namespace plexus::lab {
 namespace {
@@ -79,6 +80,9 @@ class ContainerBackend final : public Backend {
     }
     if (encode_assignment({plan}).size() > longest_assignment) {
       refuse_scenario(plan, "the file is too long to hand to a container");
+    }
+    if (plan.scenario.size > largest_content) {
+      refuse_scenario(plan, "size: real swarms take up to 16G; use --backend sim");
     }
     for (const Group& group : plan.scenario.groups) {
       if (group.ipv6) refuse_key(plan, group, "ipv6", "sim");

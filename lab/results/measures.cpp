@@ -222,12 +222,15 @@ std::vector<std::string> warnings_of(const Run& run) {
   };
   bool over_limit = false;
   bool absent = false;
+  bool all_count = true;
   for (int peer = 0; peer < std::ssize(run.plan.peers); ++peer) {
     const PeerResult& result = run.result.peers[peer];
     const double slack = run.plan.peers[peer].upload.bytes_per_second / 2 + 4 * choker::block_size;
     over_limit |=
         static_cast<double>(total(result.sent)) > 1.1 * upload_capacity(run, peer) + slack;
     absent |= run.plan.is_honest_downloader(peer) && !result.arrived;
+    // aria2 does not report the duplicates that it receives.
+    all_count &= run.plan.group_of(peer).client != Client::aria2;
   }
   const auto finish = last_honest_finish(run);
   warn_if(run.result.cpu_wait > cpu_warning_share,
@@ -238,7 +241,7 @@ std::vector<std::string> warnings_of(const Run& run) {
   warn_if(absent, "Some honest peers had not arrived by the end, and have no download time.");
   warn_if(over_limit, "A peer uploaded over 10% faster than its limit.");
   warn_if(finish && *finish < 0.99 * capacity_bound(run), "The swarm beat its capacity bound.");
-  warn_if(std::abs(byte_balance(run).value_or(1) - 1) > 0.05,
+  warn_if(all_count && std::abs(byte_balance(run).value_or(1) - 1) > 0.05,
           "Bytes sent and bytes received differ by over 5%.");
   return warnings;
 }

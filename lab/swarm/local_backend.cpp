@@ -48,6 +48,9 @@ class LocalBackend final : public Backend {
       refuse_scenario(plan, fmt::format("the local back end runs up to {} peers; use --backend sim",
                                         most_local_peers));
     }
+    if (plan.scenario.size > largest_content) {
+      refuse_scenario(plan, "size: real swarms take up to 16G; use --backend sim");
+    }
     for (const Group& group : plan.scenario.groups) {
       if (group.client != Client::plexus) refuse_key(plan, group, "client", "docker");
       if (group.ipv6) refuse_key(plan, group, "ipv6", "sim");
