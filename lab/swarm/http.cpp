@@ -12,26 +12,27 @@
 #include "protocol_ext/endpoint.hpp"
 
 namespace plexus::lab {
-namespace {
 
 namespace asio = boost::asio;
 namespace http = boost::beast::http;
 using Tcp = asio::ip::tcp;
 using ErrorCode = boost::system::error_code;
 
-[[noreturn]] void fail_on_network(const std::string& what, const ErrorCode& error) {
-  throw client::Failure(client::ExitCode::network, what + ": " + error.message());
-}
-
 // One request and its answer. Beast bounds the size of a request.
-struct Exchange {
+struct HttpExchange {
   Tcp::socket socket;
   boost::beast::flat_buffer buffer;
   http::request<http::string_body> request;
   http::response<http::string_body> response;
 };
 
-void respond(const std::shared_ptr<Exchange>& exchange, const HttpServer::Handler& handler) {
+namespace {
+
+[[noreturn]] void fail_on_network(const std::string& what, const ErrorCode& error) {
+  throw client::Failure(client::ExitCode::network, what + ": " + error.message());
+}
+
+void respond(const std::shared_ptr<HttpExchange>& exchange, const HttpServer::Handler& handler) {
   auto& response = exchange->response;
   try {
     const auto body =
@@ -61,7 +62,7 @@ struct HttpServer::State {
     acceptor.async_accept([this](ErrorCode refused, Tcp::socket socket) {
       accept();
       if (refused) return;
-      const auto exchange = std::make_shared<Exchange>(Exchange{std::move(socket)});
+      const auto exchange = std::make_shared<HttpExchange>(HttpExchange{std::move(socket)});
       http::async_read(exchange->socket, exchange->buffer, exchange->request,
                        [this, exchange](ErrorCode error, std::size_t) {
                          if (!error) respond(exchange, handler);
@@ -92,7 +93,7 @@ std::uint16_t HttpServer::port() const { return state_->port; }
 
 HttpResponse http_call(const choker::Endpoint& server, const HttpRequest& request) {
   asio::io_context context{1};
-  Exchange exchange{Tcp::socket(context)};
+  HttpExchange exchange{Tcp::socket(context)};
   auto& message = exchange.request;
   message.method(request.body.empty() ? http::verb::get : http::verb::post);
   message.target(request.target);
