@@ -10,10 +10,11 @@ namespace plexus::choker {
 namespace {
 
 constexpr int decisions_per_round = 4;
-// A peer that holds this many pieces has enough to trade with.
-constexpr int pieces_to_start = 3;
+
 // A walk costs the swarm about 650 bytes, so this keeps px_plx under 0.1% of the payload.
 constexpr Bytes payload_per_walk = mib;
+constexpr int pieces_per_spread = 4;
+constexpr int bytes_per_trial_byte = 16;
 constexpr int free_walks = 4;
 constexpr int probes_unrepaid = 32;
 constexpr std::size_t most_expected = 32;
@@ -44,7 +45,6 @@ void Plxu::on_connected(const Peer& peer) {
 }
 
 void Plxu::on_disconnected(const Peer& peer) {
-  if (standing(peer).starter) --offers_open_;
   standing(peer) = {};
   Classic::on_disconnected(peer);
 }
@@ -58,10 +58,17 @@ DrainCap& Plxu::drain(const Peer& peer) {
 void Plxu::on_progress(const Peer& peer, int pieces_before) {
   if (!seeding() && pieces_before >= pieces_to_start) return;  // it gets nothing for nothing
   if (auto& cap = standing(peer).drain) cap->progressed(peer.pieces - pieces_before);
+  if (peer.pieces >= pieces_to_start) withdraw_starter(peer);
 }
 
 void Plxu::on_announced(const Peer& peer, PieceIndex piece) {
-  if (const Peer* carrier = find(spread_.announced(peer, piece))) standing(*carrier).spreads = true;
+  // Time for a peer like us to pass a piece on through one slot, and a round to start doing so.
+  const double rounds =
+      1 + static_cast<double>(torrent().piece_size) / static_cast<double>(slot_round());
+  const Time since = now() - from_seconds(to_seconds(settings().round) * rounds);
+  if (const Peer* carrier = find(spread_.announced(peer, piece, since))) {
+    standing(*carrier).spread_credit += torrent().piece_size * pieces_per_spread;
+  }
 }
 
 void Plxu::on_received(const Peer& peer, Bytes bytes) {
@@ -76,7 +83,12 @@ void Plxu::on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) {
   host().uplink.sent(bytes);
   walk_allowance_ = std::min(walk_allowance_ + bytes, free_walks * payload_per_walk);
   const bool starter = piece == known.starter;
-  if (seeding()) spread_.sent(peer, piece);
+  if (seeding()) {
+    spread_.sent(peer, piece, now());
+    const bool trial = peer.reason == Reason::probe && !starter;
+    trials_ = std::min(trials_ + (trial ? -bytes : bytes / bytes_per_trial_byte),
+                       2 * torrent().piece_size);
+  }
   if (seeding() || starter) {
     drain(peer).sent(bytes, now());
   } else {
@@ -88,7 +100,11 @@ void Plxu::on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) {
       *known.gift.purse -= bytes;
     }
   }
-  if (starter) known.starter_sent += bytes;
+  if (starter) {
+    known.starter_sent += bytes;
+    known.starter_moved_at = now();
+    if (!starter_under_way(peer)) refill_soon();
+  }
   if (peer.unchoked && peer.sent >= peer.limit) refill_slot();
 }
 
@@ -144,11 +160,10 @@ void Plxu::on_round() {
 void Plxu::on_wake() { decide(); }
 
 void Plxu::decide() {
+  offer_starters();
   bool anyone_interested = false;
-  for_each_peer([&](const Peer& peer) {
-    anyone_interested = anyone_interested || peer.interested;
-    if (offers_open_ > 0 || peer.pieces < pieces_to_start) offer_starter(peer);
-  });
+  for_each_peer(
+      [&](const Peer& peer) { anyone_interested = anyone_interested || peer.interested; });
   slots_free_ = host().uplink.slots();
   if (!anyone_interested) return;
 
@@ -207,35 +222,6 @@ void Plxu::grant(Claims claims) {
     if (!served[peer.id.slot]) choke(peer);
   });
   adjust_extra_slots(waiting > 0);
-}
-
-// One piece at a time, so that the first is finished, and can be traded, as soon as possible.
-void Plxu::offer_starter(const Peer& peer) {
-  Standing& known = standing(peer);
-  if (known.starters_left.empty() && !known.starter) return;
-  const bool needy = peer.pieces < pieces_to_start;
-  if (known.starter && needy) {
-    const Bytes size =
-        std::min(torrent().piece_size, torrent().size - *known.starter * torrent().piece_size);
-    if (known.starter_sent < size) return;
-  }
-  if (!needy) known.starters_left = {};
-
-  const auto next = std::find_if(known.starters_left.begin(), known.starters_left.end(),
-                                 [&](PieceIndex piece) { return holds(piece); });
-  const auto previous = std::exchange(known.starter, std::nullopt);
-  if (previous) --offers_open_;
-  // Reconnecting renews the offer, but not for an address that keeps losing what it got.
-  if (next != known.starters_left.end() && drain(peer).starter_room() >= torrent().piece_size &&
-      drain(peer).unexplained() < 2 * pieces_to_start * torrent().piece_size) {
-    known.starter = *next;
-    known.starter_sent = 0;
-    ++offers_open_;
-    known.starters_left.erase(next);
-    emit(OfferStarter{peer.id, {*known.starter}});
-  } else if (previous) {
-    emit(OfferStarter{peer.id, {}});
-  }
 }
 
 // Walks

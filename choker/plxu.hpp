@@ -66,8 +66,9 @@ class Plxu : public WalkingChoker {
     std::optional<PieceIndex> starter;
     std::vector<PieceIndex> starters_left;
     Bytes starter_sent = 0;
+    Time starter_moved_at;
     Time introduced_until;
-    bool spreads = false;
+    Bytes spread_credit = 0;  // it counts as spreading until we have sent it this much
   };
 
   struct Expected {
@@ -113,7 +114,7 @@ class Plxu : public WalkingChoker {
   void decide();
   void grant(Claims claims);
   void adjust_extra_slots(bool someone_waits);
-  void offer_starter(const Peer& peer);
+
   void welcome(const Peer& peer, const Purse& sponsorship);
   void walk_if_due();
 
@@ -125,6 +126,14 @@ class Plxu : public WalkingChoker {
     const auto count = std::ssize(peers);
     std::erase_if(peers, [&](const Peer* peer) { return measure(*peer) * 2 * count < total; });
   }
+
+  // plxu_starters.cpp
+  // A peer that holds this many pieces has enough to trade with.
+  static constexpr int pieces_to_start = 3;
+  void offer_starters();
+  [[nodiscard]] bool starter_under_way(const Peer& peer) const;
+  bool offer_next_starter(const Peer& peer);
+  void withdraw_starter(const Peer& peer);
 
   // plxu_trading.cpp
   void add_probes(std::vector<const Peer*> strangers, Claims& claims);
@@ -147,9 +156,10 @@ class Plxu : public WalkingChoker {
   Purse probes_;
   Purse first_pieces_;
   Purse stock_probes_;
+  Bytes trials_ = 0;  // what a seed may still spend on them
   int extra_slots_ = 0;
   int slots_free_ = 1;
-  int offers_open_ = 0;  // of starter pieces
+
   bool short_of_partners_ = true;
   Time extra_slots_due_;
   Time last_walk_at_;

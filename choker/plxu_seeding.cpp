@@ -20,17 +20,20 @@ Bytes Plxu::got_elsewhere(const Peer& peer) const {
 }
 
 // Why we believe that the peer gives, if we do. A walk may have met a liar, and another seed may
-// have spread the piece, so either buys a bounded credit: a few pieces, and what others give it.
+// have spread the piece, so either buys a bounded credit: a few pieces, and a third of what
+// others give it. More than that, and a few seeds could keep up each other's trust.
 std::optional<Reason> Plxu::trust(const Peer& peer) const {
   const Standing& known = standing(peer);
   if (known.trade->confirmed >= torrent().piece_size &&
       known.trade->confirmed * 2 >= known.trade->sent) {
     return Reason::repaying;
   }
-  if (peer.sent >= pieces_on_trust * torrent().piece_size + got_elsewhere(peer))
-    return std::nullopt;
-  if (known.spreads) return Reason::spreading;
-  if (known.introduced_until > now()) return Reason::introduced;
+  const Bytes matched = got_elsewhere(peer) / 3;
+  if (known.spread_credit > 0 && peer.sent < known.spread_credit + matched)
+    return Reason::spreading;
+  if (known.introduced_until > now() &&
+      peer.sent < pieces_on_trust * torrent().piece_size + matched)
+    return Reason::introduced;
   return std::nullopt;
 }
 
@@ -48,6 +51,9 @@ std::vector<const Peer*> Plxu::seeding_hops() const {
 Bytes Plxu::trial_room(const Peer& peer) {
   if (!use_.trials || settings().strict || now() - peer.connected_at < settings().period())
     return 0;
+  // One under way may overdraw, so as to finish its piece.
+  const bool under_way = peer.unchoked && peer.reason == Reason::probe;
+  if (trials_ <= (under_way ? -torrent().piece_size : 0)) return 0;
   const Account& network = drain(peer).network();
   const auto periods = static_cast<std::uint64_t>((now() - network.opened) / settings().period());
   const auto pieces = pieces_on_trial + static_cast<Bytes>(std::bit_width(periods / 2));

@@ -11,21 +11,27 @@ bool SpreadWatch::settle(PieceIndex piece) {
   return before;
 }
 
-void SpreadWatch::sent(const Peer& to, PieceIndex piece) {
+void SpreadWatch::sent(const Peer& to, PieceIndex piece, Time now) {
   if (!settle(piece)) {
-    carriers_[piece] = {to.id, to.endpoint.address.network()};
-  } else if (const auto found = carriers_.find(piece);
-             found != carriers_.end() && found->second.peer != to.id) {
+    carriers_[piece] = {to.id, to.endpoint.address.network(), now};
+    return;
+  }
+  const auto found = carriers_.find(piece);
+  if (found == carriers_.end()) return;
+  if (found->second.peer == to.id) {
+    found->second.last_sent = now;
+  } else {
     carriers_.erase(found);
   }
 }
 
-PeerId SpreadWatch::announced(const Peer& by, PieceIndex piece) {
+PeerId SpreadWatch::announced(const Peer& by, PieceIndex piece, Time since) {
   settle(piece);
   const auto found = carriers_.find(piece);
   // Its own network could be the carrier itself under another address.
   if (found == carriers_.end() || found->second.network == by.endpoint.address.network()) return {};
-  return carriers_.extract(found).mapped().peer;
+  const Carrier carrier = carriers_.extract(found).mapped();
+  return carrier.last_sent >= since ? carrier.peer : PeerId{};
 }
 
 }  // namespace plexus::choker

@@ -11,14 +11,16 @@ namespace plexus::choker {
 // one peer alone and then turns up elsewhere, that peer passed it on. Stock clients show this too.
 class SpreadWatch {
  public:
-  void sent(const Peer& to, PieceIndex piece);
-  // The peer that must have passed the piece on, or nobody.
-  PeerId announced(const Peer& by, PieceIndex piece);
+  void sent(const Peer& to, PieceIndex piece, Time now);
+  // The peer that must have passed the piece on, or nobody. Given time, another seed would
+  // bring any piece, so it counts only if we were still sending it at `since` or later.
+  PeerId announced(const Peer& by, PieceIndex piece, Time since);
 
  private:
   struct Carrier {
     PeerId peer;
     Address network;
+    Time last_sent;
   };
 
   bool settle(PieceIndex piece);

@@ -133,7 +133,7 @@ TEST_CASE("one network has one starter set and another network has another") {
 TEST_CASE("a seed serves strangers only when nobody better wants its upload") {
   Rig rig("plxu", {.tuning = {{"trials", 0}}, .seeding = true, .pieces = 10'000});
   const auto strangers = rig.add_many(3, {.pieces = 0});
-  const PeerId giver = rig.add({.pieces = 900});
+  const PeerId giver = rig.add({.pieces = 990});
   introduce_to_seed(rig, giver);
   rig.run(one_period);
   CHECK(rig.peer(giver).reason == Reason::introduced);
@@ -148,7 +148,8 @@ TEST_CASE("a strict seed leaves its upload unused") {
   CHECK(sent_over(rig, rig.add_many(3), 10 * one_period) == 0);
 }
 
-TEST_CASE("a seed trusts a peer whose piece turns up in another network for a bounded credit") {
+TEST_CASE(
+    "a seed trusts a peer whose piece soon turns up in another network for a bounded credit") {
   Rig rig("plxu", {.seeding = true, .strict = true, .pieces = 1000});
   const PeerId carrier = rig.add({.speaks_plx = false, .pieces = 0, .endpoint = endpoint_of(50)});
   const bool same_network = GENERATE(false, true);
@@ -156,10 +157,12 @@ TEST_CASE("a seed trusts a peer whose piece turns up in another network for a bo
   other.address.bytes[15] = 9;
   const PeerId witness = rig.add({.endpoint = other});
   rig.choker->payload_sent(rig.now, carrier, 5, Rig::piece_size);
+  const bool late = GENERATE(false, true);
+  rig.run(late ? one_period : one_round / 2);
   rig.choker->peer_announced(rig.now, witness, 5);
   rig.run(10 * one_period);
-  CHECK((rig.peer(carrier).sent >= 8 * Rig::piece_size) != same_network);
-  CHECK(rig.peer(carrier).sent <= 14 * Rig::piece_size);
+  CHECK((rig.peer(carrier).sent >= 4 * Rig::piece_size) == (!same_network && !late));
+  CHECK(rig.peer(carrier).sent <= 10 * Rig::piece_size);
 }
 
 TEST_CASE("a seed with better takers gives a stuck stranger a few pieces ever more rarely") {
@@ -169,6 +172,15 @@ TEST_CASE("a seed with better takers gives a stuck stranger a few pieces ever mo
   const Bytes early = sent_over(rig, {stranger}, 4 * one_period);
   CHECK(early >= 4 * Rig::piece_size);
   CHECK(sent_over(rig, {stranger}, 16 * one_period) <= 3 * Rig::piece_size);
+}
+
+TEST_CASE("a slow seed offers starter pieces to a few at a time and moves on from idlers") {
+  Rig rig("plxu", {.seeding = true, .strict = true, .pieces = 80, .upload = kib_per_second(64)});
+  rig.add_many(30, {.pieces = 0});
+  rig.run(one_round / 5);
+  CHECK(rig.taken<OfferStarter>().size() == 2);
+  rig.run(15 * one_round);
+  CHECK(rig.taken<OfferStarter>().size() == 30);
 }
 
 TEST_CASE("torrents share the link's slots") {
