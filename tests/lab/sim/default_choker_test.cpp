@@ -1,0 +1,57 @@
+// Guards plxu's main results. The bounds are looser than docs/results.md, as the runs are few.
+#include "tests/lab/sim/simulate.hpp"
+#include "tests/support/catch.hpp"
+
+namespace plexus::lab::sim::test {
+namespace {
+
+double mean_over_seeds(const Scenario& scenario, const std::string& choker,
+                       const std::string& cohort, Measure measure) {
+  constexpr int seeds = 6;
+  double sum = 0;
+  for (int seed = 1; seed <= seeds; ++seed) {
+    sum += figure_of(simulate(scenario, choker, seed), cohort, measure);
+  }
+  return sum / seeds;
+}
+
+double time_against_stock(const Scenario& scenario, const std::string& cohort = "all honest") {
+  return mean_over_seeds(scenario, "plxu", cohort, Measure::time) /
+         mean_over_seeds(scenario, "stock", cohort, Measure::time);
+}
+
+double share_held(const Scenario& scenario, const std::string& cohort,
+                  const std::string& choker = "plxu") {
+  return mean_over_seeds(scenario, choker, cohort, Measure::held);
+}
+
+}  // namespace
+
+TEST_CASE("under plxu free-riders starve and honest peers finish sooner") {
+  const Scenario scenario = load_scenario(GENERATE("free-riders", "late-arrivals"));
+  CHECK(share_held(scenario, "free-riders") < 0.08);
+  CHECK(share_held(scenario, "free-riders", "stock") > 0.5);
+  CHECK(time_against_stock(scenario) < 0.95);
+}
+
+TEST_CASE("honest peers do not pay for plxu") {
+  CHECK(time_against_stock(load_scenario("honest")) < 1.06);
+  CHECK(time_against_stock(load_scenario("alone"), "tested") < 1.06);
+  CHECK(time_against_stock(load_scenario("weak-uploader"), "weak") < 2);
+}
+
+TEST_CASE("reconnecting and colluding gain little against plxu") {
+  CHECK(share_held(load_scenario("reconnecting"), "reconnecting") < 0.1);
+  CHECK(share_held(load_scenario("colluders"), "colluders") < 0.3);
+}
+
+TEST_CASE("two slow seeds do not keep up each other's trust in free-riders") {
+  const Scenario scenario = swarm_of(
+      "size = '16M'\npiece_size = '64K'\nround = 5",
+      {"count = 2, upload = '256K', pieces = 1", "count = 20, upload = '128K', upload_spread = 4",
+       "count = 8, upload = '128K', behaviour = 'free-rider'"});
+  CHECK(share_held(scenario, "g2") < 0.15);
+  CHECK(time_against_stock(scenario) < 1.05);
+}
+
+}  // namespace plexus::lab::sim::test
