@@ -11,9 +11,6 @@ add_subdirectory(support)
 # prints "SKIPPED: " is reported as skipped.
 function(plexus_tests folder)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cpp)
-  if(NOT sources)
-    return()
-  endif()
   add_executable(test_${folder} ${sources})
   target_link_libraries(test_${folder} PRIVATE plexus_test_main rapidcheck ${ARGN})
   catch_discover_tests(test_${folder} TEST_PREFIX "${folder}: "
