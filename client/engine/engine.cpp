@@ -37,6 +37,9 @@ void apply_options(const Options& options, lt::settings_pack& settings) {
   settings.set_int(Setting::alert_queue_size, 100'000);
   settings.set_bool(Setting::announce_to_all_tiers, true);  // a link has a tier for each tracker
   settings.set_int(Setting::min_reconnect_time, usual_redial_seconds);
+  // The most that libtorrent can count. With its three, hurried redials would write off every peer
+  // within a minute's outage, and before uTP was tried. The wait grows with each failure.
+  settings.set_int(Setting::max_failcount, 31);
 
   settings.set_bool(Setting::enable_dht, uses_dht(options));
   settings.set_bool(Setting::enable_lsd, options.discovery && options.lsd);
@@ -189,8 +192,6 @@ void Engine::adapt_connections() {
     settings.set_bool(lt::settings_pack::enable_outgoing_utp, reach.dial_utp);
     settings.set_bool(lt::settings_pack::enable_incoming_utp, reach.accept_utp);
   }
-  // Else a peer that refused TCP three times would never be tried over uTP.
-  settings.set_int(lt::settings_pack::max_failcount, reach.dial_utp ? 6 : 3);
   session_.native().apply_settings(std::move(settings));
 }
 

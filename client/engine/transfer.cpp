@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 #include <libtorrent/alert_types.hpp>
+#include <libtorrent/announce_entry.hpp>
 #include <libtorrent/session.hpp>
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
@@ -139,8 +140,20 @@ void Transfer::on_metadata() {
   if (phase_ != Phase::metadata) return;
   request_save();  // so that the next run needs no peer for it
   status_.name = handle_.torrent_file()->name();
+  if (handle_.torrent_file()->priv()) drop_extra_trackers();
   if (!awaits_choice_) take_metadata(handle_.torrent_file());
   emit({"metadata", Event::Level::detail, "received the metadata"});
+}
+
+// BEP 27: a private torrent is announced to its own trackers only.
+void Transfer::drop_extra_trackers() {
+  const std::vector<std::string>& own = request_.source.params->trackers;
+  auto trackers = handle_.trackers();
+  std::erase_if(trackers, [&](const lt::announce_entry& tracker) {
+    return std::count(context_.trackers.begin(), context_.trackers.end(), tracker.url) > 0 &&
+           std::count(own.begin(), own.end(), tracker.url) == 0;
+  });
+  handle_.replace_trackers(trackers);
 }
 
 void Transfer::on_checked() {
@@ -263,8 +276,7 @@ void Transfer::confirm_still_whole() {
 
 void Transfer::end() {
   if (handle_.is_valid()) context_.session.native().remove_torrent(handle_);
-  std::erase_if(context_.file_owners,
-                [&](const auto& entry) { return entry.second == status_.info_hash; });
+  // Its files stay its own, or a magnet link that resolves later could overwrite them.
   phase_ = status_.phase = Phase::stopped;
   status_.complete = complete();
   status_.download_rate = status_.upload_rate = {};

@@ -74,6 +74,7 @@ class Transfer {
   void take_metadata(std::shared_ptr<const lt::torrent_info> metadata);
   void react(const lt::alert& alert);
   void on_metadata();
+  void drop_extra_trackers();
   void on_checked();
   void on_flushed();
   void on_resume_data(const lt::add_torrent_params& params);
