@@ -61,8 +61,9 @@ Bytes DrainCap::host_room() const {
 }
 
 Bytes DrainCap::network_room(double share) const {
-  if (progress_ > 0) return unlimited;
-  return bytes_for(caps_in_all * share) - (network_->sent - network_->confirmed);
+  const Bytes shared = bytes_for(caps_in_all * share) - (network_->sent - network_->confirmed);
+  // A peer that reports progress goes on for as long as that explains what it takes.
+  return progress_ > 0 ? std::max(shared, 2 * progress_ + torrent_->piece_size - sent_) : shared;
 }
 
 Bytes DrainCap::room() const {

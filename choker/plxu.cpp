@@ -17,6 +17,7 @@ constexpr int pieces_per_spread = 4;
 constexpr int bytes_per_trial_byte = 16;
 constexpr int free_walks = 4;
 constexpr int probes_unrepaid = 32;
+constexpr int bytes_per_gift_byte = 1024;
 constexpr std::size_t most_expected = 32;
 constexpr int periods_introduced = 10;
 
@@ -40,7 +41,7 @@ void Plxu::on_connected(const Peer& peer) {
   Standing& known = standing(peer);
   known.trade = host().ledger.open({peer.endpoint.address.host()}, now());
   if (peer.accepts_starter && use_.starters) {
-    known.starters_left = starter_set(torrent(), peer.endpoint.address);
+    known.starters.unoffered = starter_set(torrent(), peer.endpoint.address);
   }
 }
 
@@ -58,7 +59,6 @@ DrainCap& Plxu::drain(const Peer& peer) {
 void Plxu::on_progress(const Peer& peer, int pieces_before) {
   if (!seeding() && pieces_before >= pieces_to_start) return;  // it gets nothing for nothing
   if (auto& cap = standing(peer).drain) cap->progressed(peer.pieces - pieces_before);
-  if (peer.pieces >= pieces_to_start) withdraw_starter(peer);
 }
 
 void Plxu::on_announced(const Peer& peer, PieceIndex piece) {
@@ -82,7 +82,7 @@ void Plxu::on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) {
   Standing& known = standing(peer);
   host().uplink.sent(bytes);
   walk_allowance_ = std::min(walk_allowance_ + bytes, free_walks * payload_per_walk);
-  const bool starter = piece == known.starter;
+  const bool starter = count_as_starter(peer, piece, bytes);
   if (seeding()) {
     spread_.sent(peer, piece, now());
     const bool trial = peer.reason == Reason::probe && !starter;
@@ -100,11 +100,8 @@ void Plxu::on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) {
       *known.gift.purse -= bytes;
     }
   }
-  if (starter) {
-    known.starter_sent += bytes;
-    known.starter_moved_at = now();
-    if (!starter_under_way(peer)) refill_soon();
-  }
+  // Several connections may share one address's room.
+  if (seeding() && drain(peer).room() <= 0) choke(peer);
   if (peer.unchoked && peer.sent >= peer.limit) refill_slot();
 }
 
@@ -123,6 +120,9 @@ void Plxu::on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool
     return;
   }
   trade->confirmed += bytes;
+  // A trickle, or a run of bad luck would end our giving for good.
+  *probes_ += *probes_ < probes_unrepaid * block_size ? bytes / bytes_per_gift_byte : 0;
+  *first_pieces_ += *first_pieces_ < torrent().piece_size ? bytes / bytes_per_gift_byte : 0;
   if (peer == nullptr) return;
 
   Standing& known = standing(*peer);
@@ -216,7 +216,11 @@ void Plxu::grant(Claims claims) {
   free_slots -= serve(claims.earned, free_slots);
   slots_free_ = free_slots;
   // A free slot is not free upload: whoever fills it takes a share from the others.
-  if (use_.spare) serve(claims.weak, earned == 0 ? free_slots : std::min(free_slots, extra_slots_));
+  int spare_slots = earned == 0 ? free_slots : std::min(free_slots, extra_slots_);
+  // Short of a limit, a few peers are more likely slow to take than filling the link.
+  if (2 * earned < host().uplink.slots() && !host().uplink.at_limit())
+    spare_slots = std::max(spare_slots, 1);
+  if (use_.spare) serve(claims.weak, spare_slots);
 
   for_each_peer([&](const Peer& peer) {
     if (!served[peer.id.slot]) choke(peer);

@@ -57,16 +57,20 @@ class Plxu : public WalkingChoker {
     Bytes spent = 0;
   };
 
+  struct Starters {
+    std::vector<PieceIndex> offered;
+    std::vector<PieceIndex> unoffered;
+    Bytes bytes_left = 0;  // of those offered
+    Time moved_at;
+  };
+
   // What we know of a connection beyond Peer.
   struct Standing {
     std::shared_ptr<Account> trade;  // its address's
     std::optional<DrainCap> drain;   // from the first thing that it gets for nothing
     Gift gift;
     Purse sponsorship;  // for the strangers that it introduces
-    std::optional<PieceIndex> starter;
-    std::vector<PieceIndex> starters_left;
-    Bytes starter_sent = 0;
-    Time starter_moved_at;
+    Starters starters;
     Time introduced_until;
     Bytes spread_credit = 0;  // it counts as spreading until we have sent it this much
   };
@@ -131,9 +135,9 @@ class Plxu : public WalkingChoker {
   // A peer that holds this many pieces has enough to trade with.
   static constexpr int pieces_to_start = 3;
   void offer_starters();
-  [[nodiscard]] bool starter_under_way(const Peer& peer) const;
+
   bool offer_next_starter(const Peer& peer);
-  void withdraw_starter(const Peer& peer);
+  bool count_as_starter(const Peer& peer, PieceIndex piece, Bytes bytes);
 
   // plxu_trading.cpp
   void add_probes(std::vector<const Peer*> strangers, Claims& claims);

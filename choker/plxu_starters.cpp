@@ -1,4 +1,4 @@
-// How plxu hands out the starter set.
+// How plxu hands out the starter set. BEP 6 has no way to take an offer back, so offers add up.
 #include <algorithm>
 #include <utility>
 
@@ -13,13 +13,18 @@ void Plxu::offer_starters() {
   Bytes under_way = 0;
   auto waiting = peers_where([&](const Peer& peer) {
     if (peer.pieces >= pieces_to_start) return false;
-    const bool busy = starter_under_way(peer);
-    // An offer that is not taken up must not hold the others back.
-    if (busy && now() - standing(peer).starter_moved_at < settings().round / 2) ++under_way;
-    return !busy && !standing(peer).starters_left.empty();
+    const Starters& starters = standing(peer).starters;
+    // An offer that is not taken up holds back neither the others nor the peer's next piece: it may
+    // have got this one from another giver.
+    const bool busy = starters.bytes_left > 0 && now() - starters.moved_at < settings().round / 2;
+    under_way += busy ? 1 : 0;
+    return !busy && !starters.unoffered.empty();
   });
+  const auto had = [&](const Peer* peer) {
+    return std::pair(peer->pieces, standing(*peer).starters.offered.size());
+  };
   std::stable_sort(waiting.begin(), waiting.end(),
-                   [](const Peer* a, const Peer* b) { return a->pieces < b->pieces; });
+                   [&](const Peer* a, const Peer* b) { return had(a) < had(b); });
   const Bytes most =
       std::max<Bytes>(2, slot_round() * host().uplink.slots() / torrent().piece_size);
   for (const Peer* peer : waiting) {
@@ -27,34 +32,37 @@ void Plxu::offer_starters() {
   }
 }
 
-bool Plxu::starter_under_way(const Peer& peer) const {
-  const Standing& known = standing(peer);
-  return known.starter &&
-         known.starter_sent <
-             std::min(torrent().piece_size, torrent().size - *known.starter * torrent().piece_size);
-}
-
 bool Plxu::offer_next_starter(const Peer& peer) {
-  Standing& known = standing(peer);
-  const auto next = std::find_if(known.starters_left.begin(), known.starters_left.end(),
+  Starters& starters = standing(peer).starters;
+  const auto next = std::find_if(starters.unoffered.begin(), starters.unoffered.end(),
                                  [&](PieceIndex piece) { return holds(piece); });
+  if (next == starters.unoffered.end()) return false;
   // Reconnecting renews the offer, but not for an address that keeps losing what it got.
-  if (next == known.starters_left.end() || drain(peer).starter_room() < torrent().piece_size ||
-      drain(peer).unexplained() >= 2 * pieces_to_start * torrent().piece_size) {
+  const Bytes piece_size = torrent().piece_size;
+  if (starters.offered.size() >= pieces_to_start ||
+      drain(peer).starter_room() < starters.bytes_left + piece_size ||
+      drain(peer).unexplained() >= 2 * pieces_to_start * piece_size) {
     return false;
   }
-  known.starter = *next;
-  known.starter_sent = 0;
-  known.starter_moved_at = now();
-  known.starters_left.erase(next);
-  emit(OfferStarter{peer.id, {*known.starter}});
+  starters.offered.push_back(*next);
+  starters.bytes_left += std::min(piece_size, torrent().size - *next * piece_size);
+  starters.moved_at = now();
+  starters.unoffered.erase(next);
+  emit(OfferStarter{peer.id, starters.offered});
   return true;
 }
 
-void Plxu::withdraw_starter(const Peer& peer) {
-  Standing& known = standing(peer);
-  known.starters_left = {};
-  if (std::exchange(known.starter, std::nullopt)) emit(OfferStarter{peer.id, {}});
+// Whether the bytes were part of the offer. A piece that is fetched again is not.
+bool Plxu::count_as_starter(const Peer& peer, PieceIndex piece, Bytes bytes) {
+  Starters& starters = standing(peer).starters;
+  if (starters.bytes_left <= 0 || std::find(starters.offered.begin(), starters.offered.end(),
+                                            piece) == starters.offered.end()) {
+    return false;
+  }
+  starters.bytes_left -= bytes;
+  starters.moved_at = now();
+  if (starters.bytes_left <= 0) refill_soon();
+  return true;
 }
 
 }  // namespace plexus::choker

@@ -88,15 +88,16 @@ void Plxu::add_probes(std::vector<const Peer*> strangers, Claims& claims) {
   const Bytes stock_probe = 2 * slot_round();
   random().shuffle(strangers);
   for (const Peer* peer : strangers) {
-    const bool given = (!peer->speaks_plx && *stock_probes_ >= stock_probe / 2 &&
-                        give(*peer, Reason::probe, stock_probes_, stock_probe)) ||
-                       // Only a peer that has something we want can repay.
-                       (use_.probes && short_of_partners_ && peer->interesting &&
-                        give(*peer, Reason::probe, probes_, block_size)) ||
-                       // It ignores the starter set, or nobody near it has those pieces.
-                       (use_.first_pieces && peer->pieces == 0 && free_slots > 0 &&
-                        now() - peer->connected_at >= settings().round &&
-                        give(*peer, Reason::starter, first_pieces_, torrent().piece_size));
+    const bool given =
+        (!peer->speaks_plx && *stock_probes_ >= stock_probe / 2 &&
+         give(*peer, Reason::probe, stock_probes_, stock_probe)) ||
+        // Only a peer that has something we want can repay.
+        (use_.probes && short_of_partners_ && peer->interesting &&
+         give(*peer, Reason::probe, probes_, block_size)) ||
+        // It ignores the starter set, or nobody near it has those pieces.
+        (use_.first_pieces && peer->pieces == 0 && *first_pieces_ >= torrent().piece_size &&
+         free_slots > 0 && now() - peer->connected_at >= settings().round &&
+         give(*peer, Reason::starter, first_pieces_, torrent().piece_size));
     if (!given) continue;
     const Gift& gift = standing(*peer).gift;
     claims.gifts.push_back({peer, gift.reason, 2, gift.left});

@@ -46,9 +46,13 @@ int Uplink::slots() const {
   return std::max(fewest_slots_per_torrent, total_slots() / torrents);
 }
 
+bool Uplink::at_limit() const {
+  return limit_ > Rate{} && std::max(last_step_, recent_) >= limit_ * full_share;
+}
+
 bool Uplink::has_room() const {
+  if (at_limit()) return false;
   const Rate carried = std::max(last_step_, recent_);
-  if (limit_ > Rate{} && carried >= limit_ * full_share) return false;
   return carried <= capacity() * full_share || steps_ % steps_between_trials < steps_per_round;
 }
 

@@ -20,6 +20,7 @@ class Uplink {
   // One torrent's share of the slots.
   [[nodiscard]] int slots() const;
   [[nodiscard]] Rate rate_per_slot() const { return capacity() / total_slots(); }
+  [[nodiscard]] bool at_limit() const;
   // Whether one more slot might send more in all.
   [[nodiscard]] bool has_room() const;
 

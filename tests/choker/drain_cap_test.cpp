@@ -94,8 +94,22 @@ TEST_CASE("an honest campus finishes and so does a newcomer beside an abuser") {
   rig.choker->payload_sent(rig.now, newcomer, rig.taken<OfferStarter>().at(0).pieces.at(0),
                            Rig::piece_size);
   rig.choker->peer_progressed(rig.now, newcomer, 1);
-  rig.run(one_round / 2);
-  CHECK(rig.peer(newcomer).unchoked);
+  for (int steps = 0; steps < 100; ++steps) {
+    rig.run(one_round / 20);
+    rig.choker->peer_progressed(rig.now, newcomer,
+                                static_cast<int>(rig.peer(newcomer).sent / Rig::piece_size));
+  }
+  CHECK(rig.peer(newcomer).sent >= pieces_in_copy * Rig::piece_size);
+}
+
+TEST_CASE("one faked announcement does not lift a network's cap") {
+  SeedRig rig;
+  for (int number = 1; number <= 6; ++number) rig.visit(on_campus(number), false);
+  const PeerId liar = rig.add({.pieces = 0, .endpoint = on_campus(7)});
+  rig.choker->payload_sent(rig.now, liar, 0, block_size);
+  rig.choker->peer_progressed(rig.now, liar, 1);
+  rig.run(one_period);
+  CHECK(rig.peer(liar).sent == 3 * Rig::piece_size);
 }
 
 TEST_CASE("a million strangers push neither a giver nor a drainer out of the bounded ledger") {

@@ -183,6 +183,31 @@ TEST_CASE("a slow seed offers starter pieces to a few at a time and moves on fro
   CHECK(rig.taken<OfferStarter>().size() == 30);
 }
 
+TEST_CASE("a newcomer that got its first starter piece elsewhere is offered the next") {
+  Rig rig("plxu", {.seeding = true, .strict = true, .pieces = 1000});
+  const PeerId newcomer = rig.add({.pieces = 0});
+  rig.run(one_period);
+  const auto set = starter_set(rig.choker->torrent(), rig.peer(newcomer).endpoint.address);
+  CHECK(rig.taken<OfferStarter>().back().pieces == std::vector(set.begin(), set.begin() + 3));
+}
+
+TEST_CASE("asking for a starter piece again and again uses up a gift like any other piece") {
+  Rig rig("plxu", {.pieces = 1});
+  rig.choker->piece_passed(rig.now, 0);
+  const PeerId taker = rig.add({.pieces = 0});
+  rig.run(10 * one_period);
+  REQUIRE(rig.taken<OfferStarter>().size() == 1);
+  CHECK(rig.peer(taker).sent <= 2 * Rig::piece_size + block_size);
+}
+
+TEST_CASE("a seed with no limit does not take one slow taker for a full link") {
+  Rig rig("plxu", {.seeding = true, .pieces = 10'000, .host = make_host({}, {})});
+  rig.add({.pieces = 5000, .takes_at_most = kib_per_second(20)});
+  rig.run(one_period);
+  const PeerId newcomer = rig.add({.pieces = 0});
+  CHECK(sent_over(rig, {newcomer}, one_period) > kib_per_second(400).over(one_period));
+}
+
 TEST_CASE("torrents share the link's slots") {
   Uplink uplink(one_round, kib_per_second(4096));
   uplink.update(Time{}, 1);
