@@ -13,6 +13,7 @@ include(cmake/targets.cmake)
 include(cmake/dependencies.cmake)
 
 add_subdirectory(choker)
+add_subdirectory(ring)
 add_subdirectory(protocol_ext)
 add_subdirectory(client)
 add_subdirectory(lab)

@@ -19,6 +19,7 @@ function(plexus_tests folder)
 endfunction()
 
 plexus_tests(choker plexus::choker)
+plexus_tests(ring plexus::ring)
 plexus_tests(protocol_ext plexus::test_support)
 plexus_tests(client plexus::test_support)
 plexus_tests(interop plexus::test_support)
