@@ -12,6 +12,8 @@ constexpr Duration longest_search_pause = record_lifetime / 3;
 // These two spread out the searches of a client with thousands of torrents.
 constexpr Duration search_spacing = 50ms;
 constexpr int max_searches = 16;
+// More than for a finger, since liars gather around a topic.
+constexpr std::size_t search_paths = 12;
 constexpr std::size_t max_found = 8192;
 constexpr std::uint32_t max_copied_records = 8192;
 
@@ -91,6 +93,7 @@ void Node::start_due_search() {
   for (const Member& holder : table_->holders(place_of(topic)).members) visit(search, holder);
 
   Lookup lookup = lookup_of(place_of(topic));
+  lookup.paths = search_paths;
   lookup.all_holders = true;
   lookup.on_answer = [this, search](const Member& /*witness*/, const std::vector<Member>& holders) {
     for (const Member& holder : holders) visit(search, holder);

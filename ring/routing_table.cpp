@@ -53,11 +53,13 @@ NeighbourIds RoutingTable::neighbour_ids() const {
   return ids;
 }
 
-// Both ways round, which shortens look-ups: each hop is a chance to meet a liar.
+// Both ways round, which shortens look-ups: each hop is a chance to meet a liar. The nearest
+// come first, since each is the way to the next: a far one sought without them takes so many hops
+// that liars would capture every path.
 std::vector<Id> RoutingTable::finger_targets() const {
   const Arc known = stretch();
   std::vector<Id> targets;
-  for (Id step = half_ring; step > 0; step /= 2) {
+  for (Id step = 1; step != 0; step *= 2) {
     if (!known.contains(self_.id + step)) targets.push_back(self_.id + step);
     if (step != half_ring && !known.contains(self_.id - step)) targets.push_back(self_.id - step);
   }
