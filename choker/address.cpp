@@ -35,11 +35,17 @@ Address Address::v4(std::uint32_t number) {
   return address;
 }
 
+Address Address::of_key(const std::array<std::uint8_t, 32>& key) {
+  Address address{{0xff}};
+  std::copy_n(key.begin(), address.bytes.size() - 1, address.bytes.begin() + 1);
+  return address;
+}
+
 bool Address::is_v4() const {
   return std::equal(v4_prefix.begin(), v4_prefix.end(), bytes.begin());
 }
 
-Address Address::host() const { return is_v4() ? *this : keep_leading(*this, 8); }
+Address Address::host() const { return is_v4() || is_key() ? *this : keep_leading(*this, 8); }
 
 Address Address::network() const { return keep_leading(*this, is_v4() ? 15 : 7); }
 

@@ -15,6 +15,10 @@ struct Address {
   std::array<std::uint8_t, 16> bytes{};
 
   static Address v4(std::uint32_t number);
+  // Stands for a ring member's public key in the ledger. It lies in ff00::/8, which no connection
+  // comes from, and is its own host().
+  static Address of_key(const std::array<std::uint8_t, 32>& key);
+  [[nodiscard]] bool is_key() const { return bytes[0] == 0xff; }
   [[nodiscard]] bool is_v4() const;
   // What one subscriber controls: the IPv4 address itself, or the IPv6 /64.
   [[nodiscard]] Address host() const;

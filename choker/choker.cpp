@@ -26,7 +26,8 @@ const Peer* Choker::find(const Endpoint& endpoint) const {
   return found == peers_.end() ? nullptr : &*found;
 }
 
-PeerId Choker::peer_connected(Time now, Endpoint endpoint, bool accepts_starter) {
+PeerId Choker::peer_connected(Time now, Endpoint endpoint, bool accepts_starter,
+                              const std::optional<Address>& key) {
   setup_.now = now;
   if (free_slots_.empty()) {
     free_slots_.push_back(static_cast<std::uint32_t>(peers_.size()));
@@ -38,6 +39,7 @@ PeerId Choker::peer_connected(Time now, Endpoint endpoint, bool accepts_starter)
   marks_[id.slot] = {};
   peers_[id.slot] = {.id = id,
                      .endpoint = endpoint,
+                     .identity = key.value_or(endpoint.address),
                      .connected_at = now,
                      .accepts_starter = accepts_starter,
                      .choke_changed_at = now};
@@ -105,7 +107,7 @@ void Choker::payload_received(Time now, PeerId id, PieceIndex piece, Bytes bytes
       unchecked_[at - 1].bytes += bytes;
     } else {
       unchecked_pieces_.push_back(piece);
-      unchecked_.push_back({id, peer->endpoint.address, bytes});
+      unchecked_.push_back({id, peer->identity, bytes});
     }
   }
   on_received(*peer, bytes);

@@ -7,6 +7,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <unordered_map>
 #include <vector>
@@ -34,7 +35,9 @@ class Choker {
   // An event for a peer that has gone is ignored.
 
   // The port is 0 until known. A peer starts choked, with no interest either way.
-  PeerId peer_connected(Time now, Endpoint endpoint, bool accepts_starter);
+  // `key` is the Address::of_key() of a ring key that it has proved.
+  PeerId peer_connected(Time now, Endpoint endpoint, bool accepts_starter,
+                        const std::optional<Address>& key = {});
   // The BEP 10 handshake. A listen_port of 0 keeps the one that is known.
   void peer_identified(Time now, PeerId id, std::uint16_t listen_port, bool speaks_plx);
   void peer_disconnected(Time now, PeerId id);

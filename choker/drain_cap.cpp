@@ -18,20 +18,32 @@ constexpr Bytes most_in_flight = mib;
 }  // namespace
 
 DrainCap::DrainCap(Ledger& ledger, const Settings& settings, const TorrentShape& torrent,
-                   const Address& address, Time now)
+                   const Address& address, Time now, const Address& identity)
     : settings_(&settings),
       torrent_(&torrent),
       address_(address),
       // The low bit is set because 0 is the key of trade.
       host_(ledger.open({address.host(), false, torrent.key | 1U}, now)),
-      network_(ledger.open({address.network(), true, torrent.key | 1U}, now)) {}
+      network_(ledger.open({address.network(), true, torrent.key | 1U}, now)),
+      key_(identity.is_key() ? ledger.open({identity, false, torrent.key | 1U}, now) : host_) {}
+
+template <typename Visit>
+void DrainCap::for_each_account(Visit visit) {
+  visit(host_.get());
+  visit(network_.get());
+  if (key_ != host_) visit(key_.get());
+}
+
+Bytes DrainCap::unexplained() const {
+  return std::max(host_->sent - host_->confirmed, key_->sent - key_->confirmed);
+}
 
 void DrainCap::sent(Bytes bytes, Time now) {
   sent_ += bytes;
-  for (Account* account : {host_.get(), network_.get()}) {
+  for_each_account([&](Account* account) {
     account->sent += bytes;
     account->updated = now;
-  }
+  });
   confirm();
 }
 
@@ -45,9 +57,9 @@ void DrainCap::progressed(int pieces) {
 void DrainCap::confirm() {
   const Bytes more = std::min(sent_, 2 * progress_) - confirmed_;
   confirmed_ += more;
-  for (Account* account : {host_.get(), network_.get()}) {
+  for_each_account([&](Account* account) {
     account->confirmed = std::min(account->confirmed + more, account->sent);
-  }
+  });
 }
 
 Bytes DrainCap::bytes_for(double caps) const {
@@ -57,7 +69,8 @@ Bytes DrainCap::bytes_for(double caps) const {
 }
 
 Bytes DrainCap::host_room() const {
-  return std::min(bytes_for(1) - unexplained(), bytes_for(caps_in_all) - host_->sent);
+  return std::min(bytes_for(1) - unexplained(),
+                  bytes_for(caps_in_all) - std::max(host_->sent, key_->sent));
 }
 
 Bytes DrainCap::network_room(double share) const {
@@ -77,14 +90,14 @@ Bytes DrainCap::starter_room() const {
 }
 
 std::optional<DrainStopped> DrainCap::review(Time now) {
-  for (Account* account : {host_.get(), network_.get()}) {
+  for_each_account([&](Account* account) {
     if (now - account->opened >= settings_->drain_expiry)
       *account = {.opened = now, .updated = now};
-  }
+  });
   const bool stopped = room() <= 0;
   if (std::exchange(told_, stopped) || !stopped) return std::nullopt;
   const bool whole_network = host_room() > 0;
-  const Account& account = whole_network ? *network_ : *host_;
+  const Account& account = whole_network ? *network_ : key_->sent > host_->sent ? *key_ : *host_;
   return DrainStopped{whole_network ? address_.network() : address_.host(), whole_network,
                       account.sent, account.opened + settings_->drain_expiry};
 }

@@ -42,6 +42,7 @@ constexpr std::string_view to_string(Reason reason) {
 struct Peer {
   PeerId id;
   Endpoint endpoint;  // with its listen port
+  Address identity;   // whose account it trades on: the ring key that it proved, or its address
   Time connected_at;
   bool accepts_starter = false;  // BEP 6
   bool speaks_plx = false;

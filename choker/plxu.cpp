@@ -39,7 +39,7 @@ Plxu::Plxu(Setup setup)
 void Plxu::on_connected(const Peer& peer) {
   if (peer.id.slot >= standings_.size()) standings_.resize(peer.id.slot + 1);
   Standing& known = standing(peer);
-  known.trade = host().ledger.open({peer.endpoint.address.host()}, now());
+  known.trade = host().ledger.open({peer.identity.host()}, now());
   if (peer.accepts_starter && use_.starters) {
     known.starters.unoffered = starter_set(torrent(), peer.endpoint.address);
   }
@@ -52,7 +52,8 @@ void Plxu::on_disconnected(const Peer& peer) {
 
 DrainCap& Plxu::drain(const Peer& peer) {
   auto& cap = standing(peer).drain;
-  if (!cap) cap.emplace(host().ledger, settings(), torrent(), peer.endpoint.address, now());
+  if (!cap)
+    cap.emplace(host().ledger, settings(), torrent(), peer.endpoint.address, now(), peer.identity);
   return *cap;
 }
 

@@ -22,11 +22,14 @@ struct Tap {
   std::function<void(const choker::Endpoint&, const choker::Action&)> action;
 };
 
+class RingIdentity;
+
 struct ChokingOptions {
   choker::Factory make_choker;  // empty: libtorrent decides, and the plugin only watches
   choker::Settings settings;
   choker::Rate upload_limit;  // as set on the session; zero for none
   Tap tap;
+  std::shared_ptr<RingIdentity> ring;  // null: we are on none
 };
 
 // Sets the peer id prefix, the timers of libtorrent's own choker, and what the plugin relies on.

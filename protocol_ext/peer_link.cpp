@@ -10,6 +10,7 @@
 #include "protocol_ext/codec.hpp"
 #include "protocol_ext/compact.hpp"
 #include "protocol_ext/endpoint.hpp"
+#include "protocol_ext/key_exchange.hpp"
 #include "protocol_ext/torrent_driver.hpp"
 
 namespace plexus::protocol_ext {
@@ -48,7 +49,9 @@ PeerLink::PeerLink(std::shared_ptr<TorrentDriver> driver, lt::peer_connection_ha
     : driver_(std::move(driver)),
       connection_(std::move(connection)),
       remote_(from_asio(connection_.remote())),
-      listen_port_(connection_.is_outgoing() ? remote_.port : 0) {}
+      listen_port_(connection_.is_outgoing() ? remote_.port : 0) {
+  if (auto identity = driver_->ring()) keys_ = std::make_unique<KeyExchange>(std::move(identity));
+}
 
 PeerLink::~PeerLink() { driver_->remove(*this); }
 
@@ -78,7 +81,8 @@ PeerReport PeerLink::report() const {
                     .choking_us = connection_.has_peer_choked(),
                     .pieces = info.num_pieces,
                     .sent = sent_,
-                    .received = received_};
+                    .received = received_,
+                    .ring_member = keys_ && keys_->proven()};
   if (!driver_->in_charge()) {
     if (!connection_.is_choked()) report.served = choker::Reason::stock;
   } else if (granted()) {
@@ -94,6 +98,7 @@ PeerReport PeerLink::report() const {
 bool PeerLink::on_handshake(lt::span<const char> reserved) {
   supports_fast_ = (reserved[7] & 0x04) != 0;
   shook_hands_ = true;
+  if (keys_ && (reserved[5] & 0x10) == 0) keys_->give_up();  // no BEP 10, so no offer
   // Not now: the bitfield is still to be written, and nothing may come before it.
   driver_->refresh_soon(*this);
   return true;
@@ -101,7 +106,8 @@ bool PeerLink::on_handshake(lt::span<const char> reserved) {
 
 void PeerLink::refresh() {
   if (gone_ || !shook_hands_ || !driver_->in_charge()) return;
-  if (!id_ && driver_->choker() != nullptr) join_choker();
+  const bool named = !keys_ || keys_->proven() || !(keys_->pending() || keys_->members_only());
+  if (!id_ && named && driver_->choker() != nullptr) join_choker();
   if (id_ && std::exchange(pieces_stale_, false)) {
     lt::peer_info info;
     connection_.get_peer_info(info);
@@ -111,7 +117,8 @@ void PeerLink::refresh() {
 }
 
 void PeerLink::join_choker() {
-  id_ = driver_->join(*this, {remote_.address, listen_port_}, supports_fast_);
+  id_ = driver_->join(*this, {remote_.address, listen_port_}, supports_fast_,
+                      keys_ ? keys_->proven() : std::nullopt);
   pieces_stale_ = true;
   tell(&Choker::peer_identified, listen_port_, plx_id_ != 0 && driver_->offers_plx());
   tell(&Choker::peer_choking, connection_.has_peer_choked());
@@ -178,6 +185,7 @@ bool PeerLink::on_not_interested() {
 }
 
 bool PeerLink::on_request(const lt::peer_request& request) {
+  if (shut_out()) return true;
   if (!driver_->in_charge()) return false;
   apply_grant();
   if (granted() || admit_starter(request)) return false;
@@ -278,6 +286,7 @@ bool PeerLink::on_reject(const lt::peer_request& request) {
 }
 
 bool PeerLink::on_piece(const lt::peer_request& block, lt::span<const char> /*data*/) {
+  if (shut_out()) return true;
   received_ += block.length;
   if (const auto& tap = driver_->tap().payload_received) {
     tap(remote_.address, block.length, connection_.is_seed());
@@ -317,6 +326,7 @@ bool PeerLink::on_have_none() { return recount_pieces(); }
 // px_plx
 
 void PeerLink::add_handshake(lt::entry& handshake) {
+  if (keys_) keys_->add_offer(handshake);
   if (!driver_->offers_plx()) return;
   handshake["m"][extension_name] = our_plx_id;
   handshake[extension_version_key] = extension_version;
@@ -333,10 +343,19 @@ bool PeerLink::on_extension_handshake(const lt::bdecode_node& handshake) {
     plx_id_ = id > 0 && id <= 0xff ? static_cast<std::uint8_t>(id) : 0;
   }
   tell(&Choker::peer_identified, listen_port_, plx_id_ != 0 && driver_->offers_plx());
+  if (keys_ && keys_->pending()) {
+    const std::string proof = keys_->take_offer(handshake, remote_.address);
+    if (!proof.empty()) write_message(wire_extended, proof);
+    settle_key();
+  }
   return true;  // false would remove this plugin, and with it the guard on requests
 }
 
 bool PeerLink::on_extended(int length, int id, lt::span<const char> body) {
+  if (keys_ && id == KeyExchange::our_message_id) {
+    take_key_proof(length, body);
+    return true;
+  }
   if (id != our_plx_id || !driver_->in_charge()) return false;
   if (length > static_cast<int>(max_message_size)) {
     disconnect();

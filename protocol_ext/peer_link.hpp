@@ -19,6 +19,7 @@
 
 namespace plexus::protocol_ext {
 
+class KeyExchange;
 class TorrentDriver;
 
 class PeerLink final : public lt::peer_plugin {
@@ -62,6 +63,7 @@ class PeerLink final : public lt::peer_plugin {
   bool on_piece(const lt::peer_request& block, lt::span<const char> data) override;
   bool on_reject(const lt::peer_request& request) override;
   bool on_extended(int length, int id, lt::span<const char> body) override;
+  void tick() override;
   void sent_unchoke() override;
   void sent_choke() override;
   void sent_interested() override;
@@ -76,6 +78,11 @@ class PeerLink final : public lt::peer_plugin {
   template <typename Event, typename... Arguments>
   void tell(Event event, const Arguments&... arguments);
 
+  // These three are in peer_link_keys.cpp, with tick().
+  void take_key_proof(int length, lt::span<const char> body);
+  void settle_key();
+  bool shut_out();
+
   void join_choker();
   bool recount_pieces();
   [[nodiscard]] const choker::Peer* state() const;
@@ -89,6 +96,7 @@ class PeerLink final : public lt::peer_plugin {
   lt::bt_peer_connection_handle connection_;
   choker::Endpoint remote_;
   std::uint16_t listen_port_ = 0;
+  std::unique_ptr<KeyExchange> keys_;  // null without a ring
   choker::PeerId id_;
   bool shook_hands_ = false;
   bool gone_ = false;

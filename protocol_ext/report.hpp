@@ -20,6 +20,7 @@ struct PeerReport {
   int pieces = 0;
   choker::Bytes sent = 0;
   choker::Bytes received = 0;
+  bool ring_member = false;  // it has proved a key
 };
 
 struct TorrentReport {

@@ -12,6 +12,7 @@
 #include "protocol_ext/compact.hpp"
 #include "protocol_ext/endpoint.hpp"
 #include "protocol_ext/peer_link.hpp"
+#include "protocol_ext/ring_identity.hpp"
 
 // torrent_handle's blocking calls run in place on the network thread, so they may be used here.
 
@@ -68,6 +69,12 @@ choker::Time TorrentDriver::now() const {
 // before then, since there is no choker yet.
 bool TorrentDriver::offers_plx() const { return context_->speaks_plx && !private_; }
 
+// A private swarm has no need to learn our key, unless we trade with members only.
+std::shared_ptr<RingIdentity> TorrentDriver::ring() const {
+  const auto& identity = context_->options.ring;
+  return identity && (!private_ || identity->members_only()) ? identity : nullptr;
+}
+
 choker::Bytes TorrentDriver::piece_size(choker::PieceIndex piece) const {
   const choker::TorrentShape& shape = choker_->torrent();
   return std::min(shape.piece_size, shape.size - piece * shape.piece_size);
@@ -88,8 +95,9 @@ void TorrentDriver::read_private_flag() {
 }
 
 choker::PeerId TorrentDriver::join(PeerLink& link, const choker::Endpoint& endpoint,
-                                   bool accepts_starter) {
-  const choker::PeerId id = choker_->peer_connected(now(), endpoint, accepts_starter);
+                                   bool accepts_starter,
+                                   const std::optional<choker::Address>& key) {
+  const choker::PeerId id = choker_->peer_connected(now(), endpoint, accepts_starter, key);
   links_[&link] = id;
   if (id.slot >= links_by_slot_.size()) links_by_slot_.resize(id.slot + 1);
   links_by_slot_[id.slot] = &link;

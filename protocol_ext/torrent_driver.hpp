@@ -44,12 +44,15 @@ class TorrentDriver final : public lt::torrent_plugin,
   // For the links.
   [[nodiscard]] bool in_charge() const { return static_cast<bool>(context_->options.make_choker); }
   [[nodiscard]] bool offers_plx() const;
+  // Null if keys are not exchanged on this torrent.
+  [[nodiscard]] std::shared_ptr<RingIdentity> ring() const;
   // Null under stock, and until the metadata is there and the files are checked.
   [[nodiscard]] const choker::Choker* choker() const { return choker_.get(); }
   [[nodiscard]] const Tap& tap() const { return context_->options.tap; }
   [[nodiscard]] choker::Time now() const;
   [[nodiscard]] choker::Bytes piece_size(choker::PieceIndex piece) const;
-  choker::PeerId join(PeerLink& link, const choker::Endpoint& endpoint, bool accepts_starter);
+  choker::PeerId join(PeerLink& link, const choker::Endpoint& endpoint, bool accepts_starter,
+                      const std::optional<choker::Address>& key);
   void remove(PeerLink& link);
   void refresh_soon(PeerLink& link);
   void count_sent(const choker::Address& to, choker::Bytes bytes, choker::Reason reason);
