@@ -10,6 +10,7 @@
 #include "client/commands/commands.hpp"
 #include "client/display/terminal.hpp"
 #include "client/failure.hpp"
+#include "client/ring/ring_commands.hpp"
 #include "client/signals.hpp"
 #include "client/text.hpp"
 
@@ -187,6 +188,7 @@ int run_command_line(int argc, const char* const* argv,
     add_get_and_seed(app);
     add_create(app);
     add_info_and_verify(app);
+    add_ring_commands(app);
     if (add_commands) add_commands(app);
     app.parse(argc, argv);
     return 0;

@@ -55,6 +55,17 @@ std::filesystem::path parse_folder(std::string_view text) {
   return text;
 }
 
+std::filesystem::path parse_file(std::string_view text) {
+  if (text.empty()) refuse_value(text, "a file");
+  return text;
+}
+
+std::uint16_t parse_port(std::string_view text) {
+  const double number = parse_number(text);
+  if (number > 65535 || number != static_cast<int>(number)) refuse_value(text, "a port");
+  return static_cast<std::uint16_t>(number);
+}
+
 std::string choker_names() {
   std::string names;
   for (const auto& entry : choker::registry()) {
@@ -181,6 +192,15 @@ std::vector<OptionSpec> make_option_table() {
        store(&Options::pex, std::not_fn(parse_flag))},
       {"dht-node", list, "ADDR:PORT", "Network", "Join the DHT here, not at the public hosts",
        store_each(&Options::dht_nodes, parse_node)},
+
+      {"ring", OptionKind::path, "FILE", "Ring", "Join this ring, announce and find peers there",
+       store(&Options::ring, parse_file)},
+      {"ring-only", flag, "", "Ring", "Trade with its members only",
+       store(&Options::ring_only, parse_flag)},
+      {"ring-invitation", OptionKind::path, "FILE", "Ring", "For a ring that asks for one",
+       store(&Options::ring_invitation, parse_file)},
+      {"ring-port", value, "PORT", "Ring", "Its UDP port (default: the last run's, or any)",
+       store(&Options::ring_port, parse_port)},
 
       {"peers", flag, "", "Output", "Show who gets our upload, and why",
        store(&Options::show_peers, parse_flag)},

@@ -44,6 +44,11 @@ struct Options {
   bool port_mapping = true;
   bool pex = true;
 
+  std::filesystem::path ring;  // empty: none
+  std::filesystem::path ring_invitation;
+  std::uint16_t ring_port = 0;  // 0: the last run's, or any free one
+  bool ring_only = false;
+
   bool json = false;
   bool show_peers = false;
   bool quiet = false;

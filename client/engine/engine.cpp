@@ -10,6 +10,7 @@
 #include <sys/resource.h>
 
 #include "client/engine/file_check.hpp"
+#include "client/ring/membership.hpp"
 #include "client/text.hpp"
 #include "protocol_ext/endpoint.hpp"
 
@@ -73,7 +74,7 @@ void raise_open_file_limit() {
   ::setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-SessionOptions session_options(const Options& options, StateFolder& state) {
+SessionOptions session_options(const Options& options, StateFolder& state, const Membership* ring) {
   raise_open_file_limit();
   return {.listen = options.listen,
           .download_limit = options.download_limit,
@@ -82,7 +83,8 @@ SessionOptions session_options(const Options& options, StateFolder& state) {
           .encryption = options.encryption,
           .choking = {.make_choker = choker::find_choker(options.choker)->make,
                       .settings = options.choker_settings,
-                      .upload_limit = options.upload_limit},
+                      .upload_limit = options.upload_limit,
+                      .ring = ring != nullptr ? ring->identity() : nullptr},
           .adjust = [&options](lt::settings_pack& settings) { apply_options(options, settings); }};
 }
 
@@ -119,7 +121,8 @@ bool has_tcp_peer(const Transfer& transfer) {
 Engine::Engine(const Options& options, const EventSink& events)
     : options_(options),
       state_(options.state, events),
-      session_(session_options(options_, state_)),
+      ring_(join_ring(options, events)),
+      session_(session_options(options_, state_, ring_.get())),
       context_{.session = session_,
                .state = state_,
                .events = events,
@@ -129,6 +132,8 @@ Engine::Engine(const Options& options, const EventSink& events)
                .searching = options.discovery && (options.dht || options.lsd)} {
   state_.load_ledger(session_.choking());
 }
+
+Engine::~Engine() = default;
 
 Transfer& Engine::add(TransferRequest request) {
   return transfers_.emplace_back(context_, std::move(request));
@@ -142,6 +147,10 @@ bool Engine::step() {
   session_.native().pop_alerts(&alerts);
   for (const lt::alert* alert : alerts) dispatch(*alert);
   for (Transfer& transfer : transfers_) transfer.poll_disk();
+  if (ring_) {
+    ring_->step(transfers_, endpoint().port);
+    context_.ring_trouble = ring_->why_no_peers();
+  }
 
   if (Clock::now() - saved_at_ >= save_interval) save();
   if (Clock::now() - refreshed_at_ < refresh_interval) return false;

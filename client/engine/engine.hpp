@@ -3,16 +3,22 @@
 #pragma once
 
 #include <list>
+#include <memory>
 
 #include "client/engine/transfer.hpp"
 #include "client/options.hpp"
 
 namespace plexus::client {
 
+class Membership;
+
 class Engine {
  public:
   // Throws Failure if it cannot listen, or cannot use a state folder that was named.
   Engine(const Options& options, const EventSink& events);
+  ~Engine();
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
 
   [[nodiscard]] const choker::Endpoint& endpoint() const { return session_.endpoint(); }
   [[nodiscard]] std::list<Transfer>& transfers() { return transfers_; }
@@ -30,6 +36,7 @@ class Engine {
 
   Options options_;
   StateFolder state_;
+  std::unique_ptr<Membership> ring_;  // null without --ring
   Session session_;
   TransferContext context_;
   std::list<Transfer> transfers_;

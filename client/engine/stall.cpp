@@ -48,6 +48,7 @@ std::string explain_stall(const StallFacts& facts) {
   if (facts.trackers > 0 && facts.tracker_errors.empty()) {
     causes.emplace_back("no tracker has answered yet");
   }
+  if (!facts.ring_trouble.empty()) causes.push_back(facts.ring_trouble);
   if (facts.searching) causes.emplace_back("still searching");
   if (causes.empty()) {
     causes.push_back(fmt::format("there is no tracker and {}; name a peer with --peer",

@@ -19,6 +19,7 @@ struct StallFacts {
   int trackers = 0;
   std::map<std::string, std::string> tracker_errors;  // by URL; empty text: it answered
   std::string web_seed_error;
+  std::string ring_trouble;
 };
 
 // Empty for a seed with nothing wrong.

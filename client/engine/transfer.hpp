@@ -36,6 +36,7 @@ struct TransferContext {
   bool pex = true;
   bool searching = false;                          // the DHT or LSD is on
   std::map<std::string, std::string> file_owners;  // the info-hash that writes each path
+  std::string ring_trouble;                        // why the ring brings no peer; empty without one
 };
 
 class Transfer {

@@ -102,6 +102,7 @@ void Transfer::update_status() {
   stall_.got_bad_data = now.total_failed_bytes > now.total_payload_download / 4;
   stall_.is_private = metadata_ && metadata_->priv();
   stall_.searching = context_.searching && !stall_.is_private;
+  stall_.ring_trouble = stall_.is_private ? "" : context_.ring_trouble;
   const bool stalled = idle_for() > stall_patience;
   if (stalled && !complete()) {
     std::vector<lt::peer_info> connections;
