@@ -9,6 +9,7 @@
 #include "lab/containers/docker.hpp"
 #include "lab/containers/inside.hpp"
 #include "lab/output/output.hpp"
+#include "lab/ring/ring_report.hpp"
 #include "lab/run_command.hpp"
 #include "lab/scenario_file.hpp"
 
@@ -67,6 +68,27 @@ void add_report_command(CLI::App& lab) {
   report.add_option("--out", options->out, "Another folder to write to")->type_name("DIR");
   report.add_flag("--details", options->details, details_help);
   report.callback([options] { report_again(options->source, options->out, options->details); });
+}
+
+void add_ring_lab_command(CLI::App& lab) {
+  const auto options = std::make_shared<RingLabOptions>();
+  CLI::App& ring = *lab.add_subcommand("ring", "Simulate the shuffle ring, and attacks on it");
+  ring.add_option("experiments", options->experiments, "All by default")
+      ->check(CLI::IsMember(ring_experiment_names()));
+  ring.add_option("--members", options->members)
+      ->check(CLI::Range(50, 20'000).description(""))
+      ->capture_default_str();
+  ring.add_option("--attackers", options->attackers_percent, "Their share of the members, in %")
+      ->check(CLI::Range(0, 90).description(""))
+      ->capture_default_str();
+  ring.add_option("--runs", options->runs)
+      ->check(CLI::Range(1, 10'000).description(""))
+      ->capture_default_str();
+  ring.add_option("--seed", options->seed, "The first run's random seed")->capture_default_str();
+  ring.add_option("--out", options->out, "Where ring.html, ring.json and the charts go")
+      ->type_name("DIR")
+      ->capture_default_str();
+  ring.callback([options] { run_ring_lab(*options); });
 }
 
 void list_scenarios_and_chokers() {
@@ -129,6 +151,7 @@ void add_commands(CLI::App& app) {
       ->callback(list_scenarios_and_chokers);
   add_show_command(lab);
   add_report_command(lab);
+  add_ring_lab_command(lab);
   add_container_commands(lab);
 }
 

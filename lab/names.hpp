@@ -18,6 +18,7 @@ inline constexpr Names<10> behaviour_names{
 inline constexpr Names<3> progress_names{"truthful", "withheld", "faked"};
 inline constexpr Names<4> arrival_names{"together", "spread", "poisson", "in-turn"};
 inline constexpr Names<3> stop_rule_names{"honest-done", "all-done", "time-limit"};
+inline constexpr Names<3> ring_use_names{"off", "on", "only"};
 inline constexpr Names<3> ending_names{"done", "time-limit", "stalled"};
 
 constexpr std::string_view name_of(Client client) {

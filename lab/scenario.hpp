@@ -99,6 +99,9 @@ struct Group {
   int prefixes = 1;
   bool ipv6 = false;
 
+  // That the ring has certified for each peer; it takes the next whenever it changes address.
+  int keys = 1;
+
   std::string compare_with;  // a group whose download time this one's is set against
 
   [[nodiscard]] bool honest() const { return behaviour == Behaviour::honest; }
@@ -109,6 +112,12 @@ enum class StopRule : std::uint8_t {
   honest_done,  // every measured honest downloader has finished
   all_done,     // every measured downloader that is not endless has
   time_limit,
+};
+
+enum class RingUse : std::uint8_t {
+  off,
+  on,    // peers prove their keys, and the ledger follows them
+  only,  // and those with a key trade with no others
 };
 
 struct Scenario {
@@ -122,6 +131,8 @@ struct Scenario {
   choker::Settings settings;
   Duration announce_interval{};  // how often a peer asks the tracker again
   Duration delay{};              // of a message, one way; simulator only
+
+  RingUse ring = RingUse::off;
 
   StopRule stop = StopRule::honest_done;
   Duration time_limit{};  // ends the run under every rule

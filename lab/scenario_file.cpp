@@ -44,6 +44,7 @@ void read_swarm(Section& top, Scenario& scenario, Chokers chokers) {
   choker::Settings& settings = scenario.settings;
   top.read("round", settings.round);
   top.read("strict", settings.strict);
+  top.read("ring", scenario.ring, ring_use_names);
   top.read("drain_cap", settings.drain_cap, 0, 1e6);
   top.read("drain_expiry", settings.drain_expiry);
   read_tuning(top, settings, chokers);
@@ -153,6 +154,7 @@ void read_arrival(Section& section, Group& group) {
 void read_addresses(Section& section, Group& group) {
   section.read("accepts_incoming", group.accepts_incoming);
   section.read("ipv6", group.ipv6);
+  section.read("keys", group.keys, 0, 1'000'000);
   int prefixes = 0;
   bool one_address = false;
   section.read("prefixes", prefixes, 0, max_prefixes);

@@ -18,6 +18,15 @@ std::string peers_csv(const Results& results);
 // One page that needs no other file. There must be a summary.
 std::string report_html(const Results& results, const std::vector<Summary>& summaries);
 
+struct PageSection {
+  std::string title;
+  std::string explanation;
+  std::vector<std::string> charts;
+  Table table;
+};
+// A page in the same style, for results of another kind.
+std::string page_html(const std::string& title, const std::vector<PageSection>& sections);
+
 // results.json, peers.csv, report.html and chart.svg. There must be a run.
 void save_results(const Results& results, const std::filesystem::path& folder);
 

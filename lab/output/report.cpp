@@ -136,7 +136,24 @@ std::string provenance_html(const Results& results) {
   return html + "</pre>\n";
 }
 
+std::string page_start(const std::string& title) {
+  std::string html =
+      "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n"
+      "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n";
+  html += element("title", title);
+  return html + fmt::format("<style>{}</style></head><body>\n", report_style);
+}
+
 }  // namespace
+
+std::string page_html(const std::string& title, const std::vector<PageSection>& sections) {
+  std::string html = page_start(title) + element("h1", title);
+  for (const PageSection& section : sections) {
+    html += chart_section(section.title, section.explanation, section.charts);
+    html += html_table(section.table);
+  }
+  return html + "</body></html>\n";
+}
 
 std::string report_html(const Results& results, const std::vector<Summary>& summaries) {
   const Summary& first = summaries.at(0);
@@ -147,11 +164,7 @@ std::string report_html(const Results& results, const std::vector<Summary>& summ
       sweep ? scenario.name + " on " + results.provenance.backend : caption_of(results, first);
   if (!scenario.description.empty()) caption += ". " + scenario.description;
 
-  std::string html =
-      "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n"
-      "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n";
-  html += element("title", fmt::format("{}: {}", scenario.name, headline));
-  html += fmt::format("<style>{}</style></head><body>\n", report_style);
+  std::string html = page_start(fmt::format("{}: {}", scenario.name, headline));
   html += element("p", caption, "quiet") + element("h1", headline);
   if (!results.cut_short.empty())
     html += element("p", "Cut short: " + results.cut_short, "warning");

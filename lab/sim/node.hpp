@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -108,6 +109,7 @@ struct Node {
   std::vector<std::pair<PieceIndex, int>> spoilt;  // pieces with false data, and who sent it
 
   choker::Endpoint endpoint;
+  std::optional<choker::Address> key;  // on the ring
   int address_turn = 0;
   int life = 0;           // counts its chokers, whose ids mean nothing to the next
   bool has_view = false;  // the tracker has named peers since it last dropped them all

@@ -6,6 +6,7 @@
 
 #include <fmt/format.h>
 
+#include "lab/ring/identities.hpp"
 #include "lab/sim/rivals.hpp"
 
 namespace plexus::lab::sim {
@@ -268,6 +269,7 @@ void Swarm::take_address(Node& node) {
   listeners_.erase(node.endpoint);
   // The port tells apart those behind one address.
   const auto port = static_cast<std::uint16_t>(first_port + node.number % 50000);
+  node.key = simulated_key(plan_, node.number, node.address_turn);
   node.endpoint = {plan_.address_of(node.number, node.address_turn++), port};
   listeners_[node.endpoint] = node.number;
   if (!group.honest()) adversary_groups_[node.endpoint.address] = plan_.peers[node.number].group;

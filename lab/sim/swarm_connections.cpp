@@ -1,6 +1,7 @@
 // Who is connected to whom, and who wants what from whom.
 #include <algorithm>
 
+#include "lab/ring/identities.hpp"
 #include "lab/sim/swarm.hpp"
 
 namespace plexus::lab::sim {
@@ -22,7 +23,8 @@ void Swarm::announce(Node& node) {
 }
 
 bool Swarm::refuses(const Node& node, const Node& other) const {
-  return !node.choker || node.connections >= connection_limit(plan_.group_of(node.number)) ||
+  return !node.choker || shuts_out(plan_, node.number, other.number) ||
+         node.connections >= connection_limit(plan_.group_of(node.number)) ||
          std::find(node.banned.begin(), node.banned.end(), other.endpoint.address) !=
              node.banned.end();
 }
@@ -36,8 +38,8 @@ bool Swarm::connect(Node& caller, Node& callee) {
     return false;
   }
   const auto open = [&](Node& node, const Node& other, std::uint16_t port) {
-    const choker::PeerId id =
-        node.choker->peer_connected(now_, {other.endpoint.address, port}, true);
+    const choker::PeerId id = node.choker->peer_connected(
+        now_, {other.endpoint.address, port}, true, node.key ? other.key : std::nullopt);
     if (id.slot >= node.links.size()) {
       node.neighbours.resize(id.slot + 1);
       node.links.resize(id.slot + 1);

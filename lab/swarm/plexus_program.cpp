@@ -17,6 +17,7 @@
 
 #include "client/session.hpp"
 #include "lab/adversaries/adversary.hpp"
+#include "lab/ring/identities.hpp"
 #include "lab/swarm/cpu_meter.hpp"
 #include "lab/swarm/memory_disk.hpp"
 #include "lab/swarm/program.hpp"
@@ -59,6 +60,7 @@ class PlexusProgram final : public Program {
 
   void start(const choker::Address& address) override {
     session_.emplace(session_options(address));
+    if (group_.conduct.changes_address) ++address_turn_;
     if (!ledger_.empty()) session_->choking().merge_ledger(ledger_);
     boost::asio::post(session_->native().get_context(), [this] { thread_id_ = ::gettid(); });
 
@@ -160,7 +162,8 @@ class PlexusProgram final : public Program {
                                            : adversary_factory(group_, peer.upload, friends()),
                         .settings = group_.settings,
                         .upload_limit = group_.knows_upload ? peer.upload : Rate{},
-                        .tap = tap()},
+                        .tap = tap(),
+                        .ring = certified_identity(plan_, peer_, address_turn_, address)},
             .adjust =
                 [this](lt::settings_pack& settings) {
                   suit_the_lab(settings, group_,
@@ -187,6 +190,7 @@ class PlexusProgram final : public Program {
   bool limits_upload_;
   std::shared_ptr<lt::torrent_info> info_;
   BlockStore store_;
+  int address_turn_ = 0;
   std::string ledger_;
   choker::WalkCounts walks_;  // of past sessions
   Bytes extension_bytes_ = 0;
