@@ -13,7 +13,7 @@ constexpr Duration longest_search_pause = record_lifetime / 3;
 constexpr Duration search_spacing = 50ms;
 constexpr int max_searches = 16;
 // More than for a finger, since liars gather around a topic.
-constexpr std::size_t search_paths = 12;
+constexpr std::size_t search_paths = 16;
 constexpr std::size_t max_found = 8192;
 constexpr std::uint32_t max_copied_records = 8192;
 
