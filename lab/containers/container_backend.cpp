@@ -86,6 +86,7 @@ class ContainerBackend final : public Backend {
     }
     for (const Group& group : plan.scenario.groups) {
       if (group.ipv6) refuse_key(plan, group, "ipv6", "sim");
+      if (group.throttled_until > Duration{}) refuse_key(plan, group, "throttled_until", "sim");
       if (group.addressing == Addressing::one_address && group.count > 1) {
         refuse_key(plan, group, "one_address", "local");
       }

@@ -122,12 +122,11 @@ TEST_CASE("Peers finish from behind one address and a firewall and across a seed
 }
 
 TEST_CASE("False data never counts towards a file") {
-  const auto runs =
-      LabProcess(quick_swarm +
-                     "[[group]]\nname = 'liar'\nupload = '4M'\npieces = 0.9\n"
-                     "download = '4K'\nbehaviour = 'colluder'\nstake = 1\nfalse_data = true",
-                 "--chokers stock --runs 1 --set peers.start=1")
-          .runs();
+  const auto runs = LabProcess(quick_swarm +
+                                   "[[group]]\nname = 'liar'\nupload = '4M'\npieces = 0.9\n"
+                                   "behaviour = 'colluder'\nstake = 1\nfalse_data = true",
+                               "--chokers stock --runs 1 --set seed.start=5")
+                        .runs();
   check_sound(runs.at(0));
   const auto& peers = runs[0].result.peers;
   CHECK(peers[2].sent_to_group[1] > 0);
