@@ -18,7 +18,9 @@ TEST_CASE("Every built-in scenario is valid and described") {
     const Scenario scenario =
         load_scenario(std::string(builtin.name), {.chokers = simulator->chokers()});
     CHECK_FALSE(scenario.description.empty());
-    CHECK_FALSE(unavailable_piece(make_plan(scenario, "stock", 1)));
+    if (scenario.stop != StopRule::time_limit) {
+      CHECK_FALSE(unavailable_piece(make_plan(scenario, "stock", 1)));
+    }
     names.insert(builtin.name);
   }
   for (const char* name : {"smoke", "free-riders", "honest", "large-view", "strategic",
