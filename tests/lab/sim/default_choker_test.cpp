@@ -37,7 +37,7 @@ TEST_CASE("under plxu free-riders starve and honest peers finish sooner") {
 TEST_CASE("honest peers do not pay for plxu") {
   CHECK(time_against_stock(load_scenario("honest")) < 1.06);
   CHECK(time_against_stock(load_scenario("alone"), "tested") < 1.06);
-  CHECK(time_against_stock(load_scenario("weak-uploader"), "weak") < 2);
+  CHECK(time_against_stock(load_scenario("odd-peers"), "weak") < 2);
 }
 
 TEST_CASE("reconnecting and colluding gain little against plxu") {
