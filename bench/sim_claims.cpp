@@ -1,6 +1,7 @@
 // Prints the figures of docs/claims.md from the results that scripts/claims saved.
 #include <algorithm>
-#include <cmath>
+#include <exception>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -19,7 +20,6 @@ using lab::Samples;
 
 // Sums over all of a group's peers, measured or not.
 struct GroupTotals {
-  double peers = 0;
   double seconds_present = 0;
   double received = 0;
   double given = 0;
@@ -31,13 +31,29 @@ GroupTotals totals_of(const Run& run, int group) {
   for (int number = 0; number < std::ssize(run.plan.peers); ++number) {
     const lab::PeerResult& peer = run.result.peers[number];
     if (run.plan.peers[number].group != group || !peer.arrived) continue;
-    ++totals.peers;
     totals.seconds_present += lab::seconds_until(run, number, std::nullopt);
     totals.received += static_cast<double>(peer.received);
     totals.given += static_cast<double>(lab::total(peer.sent));
     totals.given_within += static_cast<double>(peer.sent_to_group[group]);
   }
   return totals;
+}
+
+// A run is the start of a longer one with its seed. So in a sweep of two time limits, their
+// difference leaves out the warm-up.
+template <typename Figure>
+std::optional<lab::Interval> after_warm_up(const Saved& saved, int choker, int group,
+                                           Figure figure) {
+  Samples samples;
+  for (std::size_t run = 0; run < saved.trial().runs.size(); ++run) {
+    if (saved.trial().runs[run].contender != choker) continue;
+    const GroupTotals early = totals_of(saved.trial(0).runs[run], group);
+    const GroupTotals late = totals_of(saved.trial(1).runs.at(run), group);
+    samples.emplace_back(figure(
+        GroupTotals{late.seconds_present - early.seconds_present, late.received - early.received,
+                    late.given - early.given, late.given_within - early.given_within}));
+  }
+  return lab::mean_of(samples);
 }
 
 // One line for each choker: a measure, and its ratio to the first choker's.
@@ -80,11 +96,14 @@ void print_honest_and_free_riders(const std::string& folder) {
   }
 }
 
+// False data counts as received, and would blur the F of all the others.
 void print_cheats(const std::string& folder) {
   fmt::print("PLXU Theorems 3 and 6\n");
-  const Saved saved(folder, "strategic");
-  for (const char* group : {"slow", "cheats", "aggressive", "conservative"}) {
-    for (const Measure measure : {Measure::fairness, Measure::received, Measure::time}) {
+  for (const auto& [name, group] :
+       {std::pair("all-cheats", "aggressive"), std::pair("strategic", "slow"),
+        std::pair("strategic", "cheats"), std::pair("strategic", "conservative")}) {
+    const Saved saved(folder, name);
+    for (const Measure measure : {Measure::fairness, Measure::held, Measure::time}) {
       print_measure(saved, group, measure);
     }
   }
@@ -108,32 +127,31 @@ double periods_to_climb(const Run& run) {
 }
 
 void print_sieve(const std::string& folder) {
-  fmt::print("PLXU Theorem 7\n");
+  fmt::print("PLXU Theorems 2, 5 and 7, once the classes have formed\n");
   const Saved saved(folder, "sieve");
+  const auto fairness = [](const GroupTotals& totals) { return totals.received / totals.given; };
   for (int choker = 0; choker < saved.chokers(); ++choker) {
-    fmt::print("  periods to climb, {}: {}\n", saved.label(choker),
-               shown(lab::mean_of(saved.each(choker, periods_to_climb)), 1));
+    fmt::print("  {:28} periods to climb {}; F from the slow class up", saved.label(choker),
+               shown(lab::mean_of(saved.each(choker, periods_to_climb, 1)), 1));
+    for (int group = 0; group < 3; ++group) {
+      fmt::print(", {}", shown(after_warm_up(saved, choker, group, fairness), 3));
+    }
+    fmt::print("\n");
   }
 }
 
-// A run is the start of a longer one with its seed, so their difference leaves out the warm-up.
 void print_clusters(const std::string& folder) {
   fmt::print("AIPS Theorem 3 and figure 7\n");
   const Saved saved(folder, "clusters");
+  const auto within = [](const GroupTotals& totals) { return totals.given_within / totals.given; };
+  const auto kilobits = [](const GroupTotals& totals) {
+    return (totals.received - totals.given) * 8 / choker::kib / totals.seconds_present;
+  };
   for (int group = 0; group < 2; ++group) {
-    Samples within;
-    Samples kilobits;
-    for (std::size_t run = 0; run < saved.trial().runs.size(); ++run) {
-      const GroupTotals early = totals_of(saved.trial(0).runs[run], group);
-      const GroupTotals late = totals_of(saved.trial(1).runs.at(run), group);
-      const double given = late.given - early.given;
-      within.emplace_back((late.given_within - early.given_within) / given);
-      kilobits.emplace_back((late.received - early.received - given) * 8 / choker::kib /
-                            (late.seconds_present - early.seconds_present));
-    }
     fmt::print("  {}: upload within the class {}, received less given {} kbit/s\n",
-               saved.trial().scenario.groups[group].name, shown(lab::mean_of(within), 3),
-               shown(lab::mean_of(kilobits), 1));
+               saved.trial().scenario.groups[group].name,
+               shown(after_warm_up(saved, 0, group, within), 3),
+               shown(after_warm_up(saved, 0, group, kilobits), 1));
   }
 }
 
@@ -160,8 +178,7 @@ double mean_size(const Run& run) {
 }
 
 void print_rows(const std::string& folder) {
-  for (const char* row :
-       {"10-300-20", "10-300-10", "10-400-10", "20-300-20", "20-1000-20", "starving", "narrow"}) {
+  for (const char* row : {"10-300-20", "10-300-10", "10-400-10", "20-300-20", "20-1000-20"}) {
     const Saved saved(folder, row);
     fmt::print("AIPS table 3, {}: N = {}\n", row, shown(lab::mean_of(saved.each(0, mean_size)), 0));
     print_measure(saved, "fast", Measure::time);
