@@ -96,14 +96,12 @@ void print_honest_and_free_riders(const std::string& folder) {
   }
 }
 
-// False data counts as received, and would blur the F of all the others.
 void print_cheats(const std::string& folder) {
   fmt::print("PLXU Theorems 3 and 6\n");
-  for (const auto& [name, group] :
-       {std::pair("all-cheats", "aggressive"), std::pair("strategic", "slow"),
-        std::pair("strategic", "cheats"), std::pair("strategic", "conservative")}) {
-    const Saved saved(folder, name);
-    for (const Measure measure : {Measure::fairness, Measure::held, Measure::time}) {
+  const Saved saved(folder, "strategic");
+  for (const char* group : {"slow", "cheats", "aggressive", "conservative"}) {
+    for (const Measure measure :
+         {Measure::fairness, Measure::held, Measure::given, Measure::time}) {
       print_measure(saved, group, measure);
     }
   }
