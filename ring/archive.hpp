@@ -106,7 +106,7 @@ class Reader {
   void get(std::optional<Item>& item) {
     bool present = false;
     get(present);
-    if (present) get(item.emplace());
+    if (present) get(item.emplace(Item{}));
   }
   template <typename Item, std::size_t Limit>
   void get(List<Item, Limit>& items) {
