@@ -31,7 +31,9 @@ class RingFileReader {
     if (const toml::node* version = table.get("version");
         version != nullptr && version->value<std::int64_t>() != ring_file_version) {
       refuse(version->source(),
-             fmt::format("this Plexus reads only version {} of the ring file", ring_file_version));
+             fmt::format(
+                 "expected the number {0}: this Plexus reads only version {0} of the ring file",
+                 ring_file_version));
     }
     for (const auto& [key, node] : table) read_setting(key, node);
     if (charter_.authorities.empty()) {
