@@ -69,7 +69,7 @@ class Saved {
 inline std::string shown(const std::optional<lab::Interval>& figure, int decimals,
                          double scale = 1) {
   if (!figure) return "none";
-  const std::string mean = fmt::format("{:.{}f}", figure->mean * scale, decimals);
+  std::string mean = fmt::format("{:.{}f}", figure->mean * scale, decimals);
   if (!figure->margin) return mean;
   return fmt::format("{} ± {:.{}f}", mean, *figure->margin * scale, decimals);
 }

@@ -90,7 +90,8 @@ class Haggler : public Cheat {
   void rank(std::vector<const Peer*>& peers, Rate untried) {
     const auto yield = [&](const Peer* peer) {
       const Terms& deal = terms(*peer);
-      const Rate expected = std::max(deal.best_return, untried / (1 + deal.rounds_ignored / 2));
+      const int disappointments = deal.rounds_ignored / 2;
+      const Rate expected = std::max(deal.best_return, untried / (1 + disappointments));
       return expected.bytes_per_second / deal.price.bytes_per_second;
     };
     std::stable_sort(peers.begin(), peers.end(),

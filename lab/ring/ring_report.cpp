@@ -41,7 +41,7 @@ class RingFigures {
                                  int decimals = 1) const {
     const auto values = json_.at(row).at(name).get<std::vector<double>>();
     const auto [least, most] = std::minmax_element(values.begin(), values.end());
-    const std::string text = fmt::format("{:.{}f}", mean(row, name).mean, decimals);
+    std::string text = fmt::format("{:.{}f}", mean(row, name).mean, decimals);
     if (*least == *most) return text;
     return fmt::format("{} ({:.{}f} to {:.{}f})", text, *least, decimals, *most, decimals);
   }

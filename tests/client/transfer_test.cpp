@@ -135,7 +135,8 @@ TEST_CASE("peer exchange finds a peer that was never named") {
   Running last = join("last", {"--peer", hub.endpoint()});
   const Json line =
       last.await("progress", [&](const Json& each) { return has_peer_at(each, first.endpoint()); });
-  CHECK(line["connected"] == 2);
+  // Three for a moment, if the two dial each other at once.
+  CHECK(line["connected"] >= 2);
 }
 
 TEST_CASE("a peer that requires encryption trades only with those that allow it") {

@@ -15,7 +15,7 @@ struct Filler {
   }
   template <typename Item>
   void fill(std::optional<Item>& item) {
-    fill(item.emplace());
+    fill(item.emplace(Item{}));
   }
   template <typename Other>
   void fill(Other& value) {

@@ -2,6 +2,7 @@
 
 #include <cerrno>
 #include <chrono>
+#include <cstdio>
 #include <cstring>
 #include <fstream>
 #include <thread>
@@ -46,7 +47,7 @@ bool set_up_loopback() {
   request.ifr_flags = IFF_UP | IFF_RUNNING;
   bool done = ::ioctl(control.get(), SIOCSIFFLAGS, &request) == 0;
   for (int number = 1; done && number <= private_addresses; ++number) {
-    std::strcpy(request.ifr_name, ("lo:" + std::to_string(number)).c_str());
+    std::snprintf(request.ifr_name, sizeof request.ifr_name, "lo:%d", number);
     const sockaddr_in address = socket_address(private_address(number), 0);
     std::memcpy(&request.ifr_addr, &address, sizeof address);
     done = ::ioctl(control.get(), SIOCSIFADDR, &request) == 0;
