@@ -16,6 +16,12 @@ constexpr int fewest_slots_per_torrent = 2;
 
 }  // namespace
 
+void Uplink::set_limit(Rate limit) {
+  if (limit == limit_) return;
+  limit_ = limit;
+  steps_ = 0;  // as at the start, the limit is believed until the link has shown what it carries
+}
+
 void Uplink::update(Time now, std::uint64_t torrent) {
   active_torrents_[torrent] = now;
   if (step_started_ == never) step_started_ = now;

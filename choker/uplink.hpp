@@ -13,6 +13,7 @@ class Uplink {
  public:
   Uplink(Duration round, Rate limit) : round_(round), limit_(limit) {}
 
+  void set_limit(Rate limit);
   void sent(Bytes bytes) { sent_in_step_ += bytes; }
   // Due a few times a round from each torrent that has someone to serve.
   void update(Time now, std::uint64_t torrent);

@@ -78,16 +78,18 @@ const CLI::Option* add_sources(CLI::App& command, const char* name) {
       ->allow_extra_args();
 }
 
+bool is_for_daemon(const OptionSpec& spec) { return spec.group == "Daemon"; }
+
 void add_get_and_seed(CLI::App& app) {
   CLI::App* get = app.add_subcommand("get", "Download, resuming and mending what is there");
   const CLI::Option* sources = add_sources(*get, "SOURCE");
-  add_table_options(*get, [](const OptionSpec&) { return true; });
+  add_table_options(*get, std::not_fn(is_for_daemon));
   get->callback(
       [=] { run_get(sources->results(), with_arguments(*get, configured_options(*get))); });
 
   CLI::App* seed = app.add_subcommand("seed", "Check the data, and seed until stopped");
   const CLI::Option* torrents = add_sources(*seed, "TORRENT");
-  add_table_options(*seed, [](const OptionSpec&) { return true; });
+  add_table_options(*seed, std::not_fn(is_for_daemon));
   seed->callback([=] {
     // The file's goals are meant for downloads.
     Options options = configured_options(*seed);

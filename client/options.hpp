@@ -49,6 +49,14 @@ struct Options {
   std::uint16_t ring_port = 0;  // 0: the last run's, or any free one
   bool ring_only = false;
 
+  choker::Endpoint rpc{choker::Address::v4(0x7f000001), 9091};
+  std::string rpc_user;  // empty: any
+  std::filesystem::path rpc_password_file;
+  std::vector<std::string> rpc_hosts;
+  std::filesystem::path web_root;  // empty: where Debian puts Transmission's
+  std::filesystem::path watch;
+  std::filesystem::path import_transmission;
+
   bool json = false;
   bool show_peers = false;
   bool quiet = false;

@@ -113,6 +113,12 @@ Session::Session(const SessionOptions& options)
 
 Session::~Session() = default;
 
+void Session::reconfigure(const SessionOptions& options) {
+  session_->apply_settings(session_settings(options));
+  choking_->set_upload_limit(options.choking.upload_limit);
+  endpoint_.port = session_->listen_port();
+}
+
 std::string Session::dht_state() const {
   const lt::session_params state = session_->session_state(lt::session::save_dht_state);
   if (state.dht_state.nodes.empty() && state.dht_state.nodes6.empty()) return {};

@@ -40,6 +40,9 @@ class Session {
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
 
+  // Takes the settings anew. The choker, the storage and the DHT's state stay as they are.
+  void reconfigure(const SessionOptions& options);
+
   [[nodiscard]] lt::session& native() const { return *session_; }
   [[nodiscard]] protocol_ext::Choking& choking() const { return *choking_; }
   // Where it listens. The address is 0.0.0.0 if none was named.

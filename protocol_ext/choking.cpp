@@ -54,7 +54,15 @@ class SessionPlugin final : public lt::plugin {
     return driver ? driver->report() : TorrentReport{};
   }
 
+  [[nodiscard]] SessionReport totals() const {
+    for (const auto& [torrent, weak] : drivers_) {
+      if (const auto driver = weak.lock()) driver->count_walks();
+    }
+    return context_->totals;
+  }
+
   [[nodiscard]] choker::Ledger& ledger() const { return context_->host->ledger; }
+  [[nodiscard]] choker::Uplink& uplink() const { return context_->host->uplink; }
 
  private:
   std::shared_ptr<SessionContext> context_;
@@ -127,6 +135,23 @@ Choking::Choking(lt::session_handle& session, ChokingOptions options) {
 
 TorrentReport Choking::report(const lt::torrent_handle& torrent) const {
   return plugin_->on_network_thread([&] { return plugin_->report(torrent); });
+}
+
+std::vector<TorrentReport> Choking::reports(const std::vector<lt::torrent_handle>& torrents) const {
+  return plugin_->on_network_thread([&] {
+    std::vector<TorrentReport> all;
+    all.reserve(torrents.size());
+    for (const lt::torrent_handle& torrent : torrents) all.push_back(plugin_->report(torrent));
+    return all;
+  });
+}
+
+SessionReport Choking::totals() const {
+  return plugin_->on_network_thread([&] { return plugin_->totals(); });
+}
+
+void Choking::set_upload_limit(choker::Rate limit) {
+  plugin_->on_network_thread([&] { plugin_->uplink().set_limit(limit); });
 }
 
 std::string Choking::save_ledger() const {

@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include <libtorrent/fwd.hpp>
 
@@ -47,6 +48,12 @@ class Choking {
 
   // Empty for a torrent that is not in the session.
   [[nodiscard]] TorrentReport report(const lt::torrent_handle& torrent) const;
+  [[nodiscard]] std::vector<TorrentReport> reports(
+      const std::vector<lt::torrent_handle>& torrents) const;
+  [[nodiscard]] SessionReport totals() const;
+
+  // Tells the chokers of a limit that was set on the session.
+  void set_upload_limit(choker::Rate limit);
 
   // The ledger in its stored form, which carries a version.
   [[nodiscard]] std::string save_ledger() const;

@@ -32,4 +32,11 @@ struct TorrentReport {
   std::vector<choker::DrainStopped> drained;  // the latest, oldest first
 };
 
+// Over a session's life, with the torrents that have left it.
+struct SessionReport {
+  choker::WalkCounts walks;
+  std::array<choker::Bytes, choker::reason_count> sent_by_reason{};
+  std::int64_t drain_stops = 0;
+};
+
 }  // namespace plexus::protocol_ext

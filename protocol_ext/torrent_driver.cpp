@@ -20,6 +20,17 @@ namespace plexus::protocol_ext {
 namespace {
 
 constexpr std::size_t most_drain_notices = 256;
+constexpr int rounds_kept_without_peers = 30;
+
+void add_new_walks(choker::WalkCounts& total, const choker::WalkCounts& now,
+                   const choker::WalkCounts& before) {
+  using Counts = choker::WalkCounts;
+  for (const auto count :
+       {&Counts::lxq_sent, &Counts::blxq_sent, &Counts::passed_on, &Counts::answered,
+        &Counts::returned, &Counts::dropped, &Counts::dialled}) {
+    total.*count += now.*count - before.*count;
+  }
+}
 
 choker::TorrentShape shape_of(const lt::torrent_info& info) {
   const lt::sha1_hash hash =
@@ -99,6 +110,7 @@ choker::PeerId TorrentDriver::join(PeerLink& link, const choker::Endpoint& endpo
                                    const std::optional<choker::Address>& key) {
   const choker::PeerId id = choker_->peer_connected(now(), endpoint, accepts_starter, key);
   links_[&link] = id;
+  peer_seen_at_ = now();
   if (id.slot >= links_by_slot_.size()) links_by_slot_.resize(id.slot + 1);
   links_by_slot_[id.slot] = &link;
   flush_soon();
@@ -125,14 +137,22 @@ void TorrentDriver::refresh_soon(PeerLink& link) {
 
 // Afterwards, because libtorrent sizes the peers' bitfields only once this callback has returned.
 void TorrentDriver::on_files_checked() {
-  if (in_charge()) boost::asio::post(context_->io, while_alive(&TorrentDriver::start_choker));
+  if (in_charge()) boost::asio::post(context_->io, while_alive(&TorrentDriver::on_ready));
 }
 
 // Also after a second check, which may have found pieces missing.
+void TorrentDriver::on_ready() {
+  ready_ = true;
+  if (choker_ || !links_.empty()) start_choker();
+}
+
 void TorrentDriver::start_choker() {
   const auto info = torrent_.torrent_file();
   if (!info || !info->is_valid()) return;
   read_private_flag();
+  count_walks();
+  walks_counted_ = {};
+  peer_seen_at_ = now();
   std::random_device entropy;
   choker_ =
       context_->options.make_choker({context_->options.settings, shape_of(*info), context_->host,
@@ -167,7 +187,16 @@ void TorrentDriver::on_piece_failed(lt::piece_index_t piece) {
 void TorrentDriver::count_sent(const choker::Address& to, choker::Bytes bytes,
                                choker::Reason reason) {
   totals_.sent_by_reason[static_cast<std::size_t>(reason)] += bytes;
+  context_->totals.sent_by_reason[static_cast<std::size_t>(reason)] += bytes;
   if (tap().payload_sent) tap().payload_sent(to, bytes, reason);
+}
+
+void TorrentDriver::count_walks() {
+  if (!choker_) return;
+  const choker::WalkCounts walks = choker_->walk_counts();
+  add_new_walks(totals_.walks, walks, walks_counted_);
+  add_new_walks(context_->totals.walks, walks, walks_counted_);
+  walks_counted_ = walks;
 }
 
 void TorrentDriver::flush_soon() {
@@ -176,6 +205,7 @@ void TorrentDriver::flush_soon() {
 }
 
 void TorrentDriver::flush() {
+  if (ready_ && !choker_ && !links_.empty()) start_choker();
   while (!to_refresh_.empty() || (choker_ && choker_->has_actions())) {
     while (!to_refresh_.empty()) to_refresh_.extract(to_refresh_.begin()).value()->refresh();
     if (!choker_) break;
@@ -192,6 +222,12 @@ void TorrentDriver::flush() {
 
 void TorrentDriver::wake() {
   timer_due_ = choker::never;
+  if (!choker_) return;
+  count_walks();
+  if (!links_.empty()) peer_seen_at_ = now();
+  if (now() - peer_seen_at_ > rounds_kept_without_peers * context_->options.settings.round) {
+    return choker_.reset();
+  }
   if (!links_.empty() && now() - swarm_counted_at_ >= context_->options.settings.round) {
     swarm_counted_at_ = now();
     const lt::torrent_status status = torrent_.status({});
@@ -214,6 +250,7 @@ void TorrentDriver::carry_out(const choker::Action& action) {
     if (totals_.drained.size() == most_drain_notices)
       totals_.drained.erase(totals_.drained.begin());
     totals_.drained.push_back(*stopped);
+    ++context_->totals.drain_stops;
   } else if (link == nullptr) {
     return;
   } else if (const auto* offer = std::get_if<choker::OfferStarter>(&action)) {
@@ -235,7 +272,7 @@ TorrentReport TorrentDriver::report() const {
   std::sort(report.peers.begin(), report.peers.end(),
             [](const PeerReport& a, const PeerReport& b) { return a.endpoint < b.endpoint; });
   if (choker_) {
-    report.walks = choker_->walk_counts();
+    add_new_walks(report.walks, choker_->walk_counts(), walks_counted_);
     report.estimates = choker_->estimates();
   }
   return report;

@@ -1,4 +1,5 @@
-// One torrent: owns its choker, wakes it, and carries out its actions.
+// One torrent: owns its choker, wakes it, and carries out its actions. The choker is made for the
+// first peer and dropped long after the last, so an idle torrent costs no timer and little memory.
 //
 // Actions are carried out from a posted handler, never inside one of libtorrent's callbacks, which
 // may be walking the list of connections. Everything runs on the network thread.
@@ -30,6 +31,7 @@ struct SessionContext {
   bool stopping = false;
   // Unix time less the steady clock's, as at the start, so that time never jumps.
   choker::Duration clock_offset;
+  SessionReport totals;
 };
 
 class TorrentDriver final : public lt::torrent_plugin,
@@ -38,6 +40,8 @@ class TorrentDriver final : public lt::torrent_plugin,
   TorrentDriver(std::shared_ptr<SessionContext> context, lt::torrent_handle torrent);
 
   [[nodiscard]] TorrentReport report() const;
+  // Brings the session's totals up to date, as each wake does.
+  void count_walks();
   // A waiting timer would keep the network thread alive.
   void stop() { timer_.reset(); }
 
@@ -46,7 +50,7 @@ class TorrentDriver final : public lt::torrent_plugin,
   [[nodiscard]] bool offers_plx() const;
   // Null if keys are not exchanged on this torrent.
   [[nodiscard]] std::shared_ptr<RingIdentity> ring() const;
-  // Null under stock, and until the metadata is there and the files are checked.
+  // Null under stock, and until the files are checked and a peer has come.
   [[nodiscard]] const choker::Choker* choker() const { return choker_.get(); }
   [[nodiscard]] const Tap& tap() const { return context_->options.tap; }
   [[nodiscard]] choker::Time now() const;
@@ -77,6 +81,7 @@ class TorrentDriver final : public lt::torrent_plugin,
   auto while_alive(Step step);
 
   void read_private_flag();
+  void on_ready();
   void start_choker();
   void flush_soon();
   void flush();
@@ -93,6 +98,9 @@ class TorrentDriver final : public lt::torrent_plugin,
   std::optional<boost::asio::steady_timer> timer_;
   choker::Time timer_due_ = choker::never;
   choker::Time swarm_counted_at_;
+  choker::Time peer_seen_at_;
+  choker::WalkCounts walks_counted_;  // of the present choker's
+  bool ready_ = false;                // the files are checked
   bool flush_posted_ = false;
   bool private_ = false;
   TorrentReport totals_;

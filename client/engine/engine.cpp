@@ -19,10 +19,11 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr auto refresh_interval = 500ms;
 constexpr auto save_interval = 60s;
 constexpr auto tcp_dial_patience = 10s;
 constexpr auto tcp_accept_patience = 30s;
+constexpr auto utp_trial_length = 20s;
+constexpr auto utp_trial_interval = 60s;
 constexpr int usual_redial_seconds = 30;
 constexpr int hurried_redial_seconds = 2;
 constexpr const char* dht_record = "dht";
@@ -41,6 +42,8 @@ void apply_options(const Options& options, lt::settings_pack& settings) {
   // The most that libtorrent can count. With its three, hurried redials would write off every peer
   // within a minute's outage, and before uTP was tried. The wait grows with each failure.
   settings.set_int(Setting::max_failcount, 31);
+  // libtorrent stops ticking a torrent without peers once it has been idle for this many seconds.
+  settings.set_int(Setting::auto_manage_startup, 1);
 
   settings.set_bool(Setting::enable_dht, uses_dht(options));
   settings.set_bool(Setting::enable_lsd, options.discovery && options.lsd);
@@ -107,7 +110,7 @@ std::vector<choker::Endpoint> look_up(const std::vector<HostPort>& peers) {
 }
 
 bool has_tcp_peer(const Transfer& transfer) {
-  if (transfer.phase() == Phase::stopped) return false;
+  if (transfer.phase() == Phase::stopped || transfer.status().connected == 0) return false;
   std::vector<lt::peer_info> peers;
   transfer.handle().get_peer_info(peers);
   constexpr auto not_one =
@@ -136,34 +139,94 @@ Engine::Engine(const Options& options, const EventSink& events)
 Engine::~Engine() = default;
 
 Transfer& Engine::add(TransferRequest request) {
-  return transfers_.emplace_back(context_, std::move(request));
+  const auto place = transfers_.emplace(transfers_.end(), context_, std::move(request));
+  places_.emplace(&*place, place);
+  return *place;
 }
 
-bool Engine::step() {
-  const bool waits_for_disk = std::any_of(transfers_.begin(), transfers_.end(),
-                                          [](const auto& each) { return each.waits_for_disk(); });
-  session_.native().wait_for_alert(waits_for_disk ? 5ms : 100ms);
+void Engine::remove(const Transfer& transfer) {
+  std::erase_if(context_.file_owners,
+                [&](const auto& entry) { return entry.second == transfer.status().info_hash; });
+  transfers_.erase(places_.extract(&transfer).mapped());
+}
+
+void Engine::reconfigure(const Options& options) {
+  const bool pex_changed = options.pex != options_.pex;
+  options_ = options;
+  session_.reconfigure(session_options(options_, state_, ring_.get()));
+  reach_ = {};
+  context_.pex = options.pex;
+  context_.searching = options.discovery && (options.dht || options.lsd);
+  if (!pex_changed) return;
+  constexpr auto no_pex = lt::torrent_flags::disable_pex;
+  for (const auto& [handle, transfer] : context_.by_handle) {
+    handle.set_flags(options.pex ? lt::torrent_flags_t() : no_pex, no_pex);
+  }
+}
+
+bool Engine::waits_for_disk() const {
+  return std::any_of(context_.awake.begin(), context_.awake.end(),
+                     [](const Transfer* transfer) { return transfer->waits_for_disk(); });
+}
+
+bool Engine::step(choker::Duration patience) {
+  if (patience.count() > 0) session_.native().wait_for_alert(patience);
   std::vector<lt::alert*> alerts;
   session_.native().pop_alerts(&alerts);
   for (const lt::alert* alert : alerts) dispatch(*alert);
-  for (Transfer& transfer : transfers_) transfer.poll_disk();
-  if (ring_) {
-    ring_->step(transfers_, endpoint().port);
-    context_.ring_trouble = ring_->why_no_peers();
-  }
+  for (Transfer* transfer : context_.awake) transfer->poll_disk();
+  std::erase_if(context_.awake, [](const Transfer* transfer) { return transfer->at_rest(); });
+  if (ring_) step_ring();
 
   if (Clock::now() - saved_at_ >= save_interval) save();
   if (Clock::now() - refreshed_at_ < refresh_interval) return false;
   refreshed_at_ = Clock::now();
-  for (Transfer& transfer : transfers_) transfer.refresh();
+  refresh();
   adapt_connections();
   return true;
 }
 
+// It looks at every transfer, so with many it comes less often.
+void Engine::step_ring() {
+  if (Clock::now() < ring_due_at_) return;
+  ring_due_at_ = Clock::now() + std::min<Clock::duration>(1ms * transfers_.size(), 2s);
+  ring_->step(transfers_, endpoint().port);
+  context_.ring_trouble = ring_->why_no_peers();
+}
+
+// Two calls to the network thread serve all that are awake; its updates tell of the others.
+void Engine::refresh() {
+  session_.native().post_torrent_updates({});
+  std::vector<Transfer*> due;
+  std::vector<lt::torrent_handle> handles;
+  for (Transfer* transfer : context_.awake) {
+    if (transfer->phase() == Phase::stopped) continue;
+    due.push_back(transfer);
+    handles.push_back(transfer->handle());
+  }
+  if (due.empty()) return;
+  std::vector<lt::torrent_status> statuses(due.size());
+  for (std::size_t i = 0; i < due.size(); ++i) statuses[i].handle = handles[i];
+  session_.native().refresh_torrent_status(&statuses,
+                                           lt::torrent_handle::query_accurate_download_counters);
+  auto reports = session_.choking().reports(handles);
+  for (std::size_t i = 0; i < due.size(); ++i) due[i]->refresh(statuses[i], std::move(reports[i]));
+}
+
 void Engine::dispatch(const lt::alert& alert) {
   if (const auto* about = dynamic_cast<const lt::torrent_alert*>(&alert)) {
-    for (Transfer& transfer : transfers_) {
-      if (transfer.handle() == about->handle) return transfer.on_alert(alert);
+    const auto found = context_.by_handle.find(about->handle);
+    if (found == context_.by_handle.end()) return;
+    context_.awake.insert(found->second);
+    found->second->on_alert(alert);
+  } else if (const auto* update = lt::alert_cast<lt::state_update_alert>(&alert)) {
+    for (const lt::torrent_status& status : update->status) {
+      const auto found = context_.by_handle.find(status.handle);
+      if (found == context_.by_handle.end()) continue;
+      Transfer& transfer = *found->second;
+      if (!transfer.at_rest() || !transfer.is_news(status)) continue;
+      context_.awake.insert(&transfer);
+      transfer.refresh(status, session_.choking().report(status.handle));
     }
   } else if (const auto* incoming = lt::alert_cast<lt::incoming_connection_alert>(&alert)) {
     reached_over_tcp_ = reached_over_tcp_ || incoming->socket_type == lt::socket_type_t::tcp;
@@ -177,7 +240,8 @@ void Engine::dispatch(const lt::alert& alert) {
 // libtorrent cannot try TCP first and uTP second, so uTP is switched on while TCP gets nowhere.
 void Engine::adapt_connections() {
   const auto any = [&](auto test) {
-    return std::any_of(transfers_.begin(), transfers_.end(), test);
+    return std::any_of(context_.awake.begin(), context_.awake.end(),
+                       [&](const Transfer* transfer) { return test(*transfer); });
   };
   const auto now = Clock::now();
   Reach reach{.hurry = any([](const Transfer& transfer) {
@@ -187,7 +251,11 @@ void Engine::adapt_connections() {
   if (options_.transport == Transport::automatic) {
     const bool in_doubt = reach.hurry || reach_.dial_utp;
     if (!in_doubt || any(has_tcp_peer)) tcp_hopeful_at_ = now;
-    reach.dial_utp = now - tcp_hopeful_at_ > tcp_dial_patience;
+    if (!reach.hurry) none_starved_at_ = now;
+    // While TCP serves other transfers, one without peers gets uTP in spells: it slows them all.
+    const auto spell = (now - none_starved_at_) % utp_trial_interval - tcp_dial_patience;
+    reach.dial_utp =
+        now - tcp_hopeful_at_ > tcp_dial_patience || (spell > 0s && spell < utp_trial_length);
     // Behind many routers, only UDP comes in from the Internet.
     reach.accept_utp = reach.dial_utp || (uses_dht(options_) && !reached_over_tcp_ &&
                                           now - started_at_ > tcp_accept_patience);

@@ -4,6 +4,7 @@
 
 #include <list>
 #include <memory>
+#include <unordered_map>
 
 #include "client/engine/transfer.hpp"
 #include "client/options.hpp"
@@ -14,6 +15,9 @@ class Membership;
 
 class Engine {
  public:
+  static constexpr std::chrono::milliseconds disk_poll_interval{5};
+  static constexpr std::chrono::milliseconds refresh_interval{500};
+
   // Throws Failure if it cannot listen, or cannot use a state folder that was named.
   Engine(const Options& options, const EventSink& events);
   ~Engine();
@@ -23,15 +27,29 @@ class Engine {
   [[nodiscard]] const choker::Endpoint& endpoint() const { return session_.endpoint(); }
   [[nodiscard]] std::list<Transfer>& transfers() { return transfers_; }
 
+  [[nodiscard]] Session& session() { return session_; }
+
   Transfer& add(TransferRequest request);
+  // Destroys a transfer that has stopped, and frees its files for others.
+  void remove(const Transfer& transfer);
+  // Takes the rate limits, the port, the encryption, the transport and the kinds of discovery.
+  void reconfigure(const Options& options);
+
   // Handles what has happened, waiting a moment if nothing has. True if the transfers' status
   // was refreshed, which is twice a second.
-  bool step();
+  bool step() { return step(waits_for_disk() ? disk_poll_interval : alert_patience); }
+  bool step(choker::Duration patience);
+  // While it does, step() is due at disk_poll_interval, since no alert will tell of the end.
+  [[nodiscard]] bool waits_for_disk() const;
   // Saves what is not a transfer's own. Also done once a minute.
   void save();
 
  private:
+  static constexpr std::chrono::milliseconds alert_patience{100};
+
   void dispatch(const lt::alert& alert);
+  void step_ring();
+  void refresh();
   void adapt_connections();
 
   Options options_;
@@ -40,11 +58,14 @@ class Engine {
   Session session_;
   TransferContext context_;
   std::list<Transfer> transfers_;
+  std::unordered_map<const Transfer*, std::list<Transfer>::iterator> places_;
 
   const Clock::time_point started_at_ = Clock::now();
   Clock::time_point refreshed_at_ = started_at_;
   Clock::time_point saved_at_ = started_at_;
   Clock::time_point tcp_hopeful_at_ = started_at_;
+  Clock::time_point none_starved_at_ = started_at_;
+  Clock::time_point ring_due_at_ = started_at_;
   bool reached_over_tcp_ = false;
   struct Reach {
     bool hurry = false;

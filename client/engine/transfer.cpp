@@ -28,8 +28,14 @@ bool link_chooses_files(const Source& source) {
 std::vector<ListedFile> wanted_files(const lt::torrent_info& metadata,
                                      const TransferRequest& request) {
   std::vector<ListedFile> files = choose_files(list_files(metadata), request.files);
+  const auto& priorities = request.source.params->file_priorities;
+  if (request.keeper != nullptr) {
+    std::erase_if(files, [&](const ListedFile& file) {
+      return file.index < std::ssize(priorities) && priorities[file.index] == lt::dont_download;
+    });
+    return files;
+  }
   if (request.files.empty() && link_chooses_files(request.source)) {
-    const auto& priorities = request.source.params->file_priorities;
     std::erase_if(files, [&](const ListedFile& file) {
       return file.index >= std::ssize(priorities) || priorities[file.index] == lt::dont_download;
     });
@@ -61,7 +67,8 @@ Transfer::Transfer(TransferContext& context, TransferRequest request)
 
   lt::add_torrent_params params = *request_.source.params;
   params.save_path = stored_.folder;
-  const auto record = context_.state.load(record_name(request_.source));
+  const auto record =
+      request_.keeper != nullptr ? std::nullopt : context_.state.load(record_name(request_.source));
   if (record) restore_facts(*record, params);
   if (!params.ti || !params.ti->priv()) {
     params.trackers.insert(params.trackers.end(), context_.trackers.begin(),
@@ -70,12 +77,24 @@ Transfer::Transfer(TransferContext& context, TransferRequest request)
   add(std::move(params), record);
 }
 
+Transfer::~Transfer() {
+  context_.by_handle.erase(handle_);
+  context_.awake.erase(this);
+}
+
 void Transfer::add(lt::add_torrent_params params, const std::optional<StateRecord>& record) {
-  params.flags = lt::torrent_flags::apply_ip_filter | lt::torrent_flags::duplicate_is_error;
+  if (request_.keeper == nullptr) params.flags = {};
+  params.flags |= lt::torrent_flags::apply_ip_filter | lt::torrent_flags::duplicate_is_error |
+                  lt::torrent_flags::update_subscribe;
   if (!context_.pex) params.flags |= lt::torrent_flags::disable_pex;
   if (request_.seed_only) params.flags |= lt::torrent_flags::upload_mode;
+  if (request_.check_only) {
+    params.flags |= lt::torrent_flags::upload_mode | lt::torrent_flags::stop_when_ready;
+  }
   awaits_choice_ = false;
-  if (params.ti) {
+  if (request_.keeper != nullptr) {
+    if (params.ti) take_metadata(params.ti);
+  } else if (params.ti) {
     take_metadata(params.ti);
     want_files(params, stored_.files, request_.seed_only);
     if (record && !request_.seed_only) restore_pieces(*record, stored_, params);
@@ -86,12 +105,23 @@ void Transfer::add(lt::add_torrent_params params, const std::optional<StateRecor
     if (awaits_choice_) params.flags |= lt::torrent_flags::default_dont_download;
     params.file_priorities.clear();
   }
+  enter_session(std::move(params));
+}
 
+void Transfer::enter_session(lt::add_torrent_params params) {
+  stall_.trackers =
+      static_cast<int>(params.trackers.size() + (params.ti ? params.ti->trackers().size() : 0));
   lt::error_code error;
   handle_ = context_.session.native().add_torrent(std::move(params), error);
   if (error) throw Failure(ExitCode::bad_input, "cannot add the torrent: " + error.message());
-  stall_.trackers = static_cast<int>(handle_.trackers().size());
+  context_.by_handle[handle_] = this;
+  context_.awake.insert(this);
   dial_named_peers();
+}
+
+void Transfer::leave_session() {
+  if (handle_.is_valid()) context_.session.native().remove_torrent(handle_);
+  context_.by_handle.erase(handle_);
 }
 
 void Transfer::take_metadata(std::shared_ptr<const lt::torrent_info> metadata) {
@@ -99,7 +129,7 @@ void Transfer::take_metadata(std::shared_ptr<const lt::torrent_info> metadata) {
   status_.name = metadata_->name();
   stored_.files = wanted_files(*metadata_, request_);
   phase_ = Phase::checking;
-  if (request_.seed_only) return;
+  if (request_.seed_only || request_.keeper != nullptr) return;  // a keeper guards its own files
   for (const ListedFile& file : stored_.files) {
     const auto owner = context_.file_owners.emplace(stored_.folder / file.path, status_.info_hash);
     if (owner.first->second != status_.info_hash) {
@@ -111,6 +141,7 @@ void Transfer::take_metadata(std::shared_ptr<const lt::torrent_info> metadata) {
 }
 
 void Transfer::on_alert(const lt::alert& alert) {
+  if (request_.keeper != nullptr) request_.keeper->on_alert(alert);
   guarded([&] { react(alert); });
 }
 
@@ -123,6 +154,7 @@ void Transfer::react(const lt::alert& alert) {
     case lt::torrent_checked_alert::alert_type:
       return on_checked();
     case lt::torrent_finished_alert::alert_type:
+      finished_in_check_ = phase_ == Phase::checking;
       return begin_syncing();
     case lt::cache_flushed_alert::alert_type:
       return on_flushed();
@@ -138,7 +170,11 @@ void Transfer::react(const lt::alert& alert) {
 
 void Transfer::on_metadata() {
   if (phase_ != Phase::metadata) return;
-  request_save();  // so that the next run needs no peer for it
+  if (request_.keeper == nullptr) {
+    request_save();  // so that the next run needs no peer for it
+  } else if (!request_.keeper->on_metadata(handle_.torrent_file())) {
+    return end();
+  }
   status_.name = handle_.torrent_file()->name();
   if (handle_.torrent_file()->priv()) drop_extra_trackers();
   if (!awaits_choice_) take_metadata(handle_.torrent_file());
@@ -159,8 +195,15 @@ void Transfer::drop_extra_trackers() {
 void Transfer::on_checked() {
   if (phase_ != Phase::checking) return;
   phase_ = Phase::downloading;
+  if (request_.check_only) return stop();
   moved_at_ = Clock::now();
   dial_named_peers();
+  if (request_.known_whole && finished_in_check_) {
+    phase_ = status_.phase = Phase::seeding;
+    completed_at_ = moved_at_;
+    status_.complete = stall_.complete = true;
+    return request_.keeper->on_phase();
+  }
   update_status();
   const choker::Bytes found = std::max<choker::Bytes>(0, status_.done - status_.downloaded);
   emit({"checked",
@@ -220,6 +263,7 @@ void Transfer::become_complete() {
         request_.seed_only ? Event::Level::detail : Event::Level::result,
         path,
         {{"path", stored_.folder / metadata_->name()}, {"size", status_.size}}});
+  if (request_.keeper != nullptr) request_.keeper->on_phase();
 }
 
 void Transfer::stop(std::optional<Failure> failure) {
@@ -229,8 +273,9 @@ void Transfer::stop(std::optional<Failure> failure) {
     return;
   }
   failure_ = std::move(failure);
-  update_status();
+  if (!at_rest()) update_status();
   if (phase_ == Phase::metadata || phase_ == Phase::checking) return end();
+  if (complete() && request_.keeper != nullptr) return end();  // it has nothing new to keep
   // A download that may be whole is always hashed anew, as that is what running it again is for.
   pieces_known_ = !complete() && !request_.seed_only;
   phase_ = Phase::stopping;
@@ -246,6 +291,11 @@ void Transfer::request_save() {
 void Transfer::on_resume_data(const lt::add_torrent_params& params) {
   const bool last = --saves_pending_ == 0 && phase_ == Phase::stopping;
   if (!last && phase_ == Phase::stopping) return;
+  if (request_.keeper != nullptr) {
+    if (!last) return;
+    request_.keeper->on_last_state(params);
+    return end();
+  }
   const std::vector<char> data = lt::write_resume_data_buf(params);
   StateRecord record{{data.begin(), data.end()}};
   if (last && pieces_known_) record.disk_stamp = resume_stamp(*metadata_, stored_);
@@ -260,7 +310,7 @@ void Transfer::on_resume_data(const lt::add_torrent_params& params) {
     again.have_pieces.clear();
     again.unfinished_pieces.clear();
     again.piece_priorities.clear();
-    context_.session.native().remove_torrent(handle_);
+    leave_session();
     add(std::move(again), std::nullopt);
   }
 }
@@ -275,7 +325,7 @@ void Transfer::confirm_still_whole() {
 }
 
 void Transfer::end() {
-  if (handle_.is_valid()) context_.session.native().remove_torrent(handle_);
+  leave_session();
   // Its files stay its own, or a magnet link that resolves later could overwrite them.
   phase_ = status_.phase = Phase::stopped;
   status_.complete = complete();
@@ -288,15 +338,17 @@ void Transfer::end() {
           failure_->what(),
           {{"exit_code", static_cast<std::int64_t>(failure_->code())}}});
   }
+  if (request_.keeper != nullptr) request_.keeper->on_phase();
 }
 
-void Transfer::refresh() {
+void Transfer::refresh(const lt::torrent_status& now, protocol_ext::TorrentReport choking) {
   if (phase_ == Phase::stopping || phase_ == Phase::stopped) return;
-  update_status();
+  take_status(now, std::move(choking));
   if (lacks_peers()) dial_named_peers();
 }
 
 void Transfer::dial_named_peers() {
+  if (request_.check_only) return;
   // As if from a tracker, which makes libtorrent forgive a failed attempt.
   for (const choker::Endpoint& peer : context_.peers) {
     handle_.connect_peer(protocol_ext::to_asio(peer), lt::peer_info::tracker, lt::pex_encryption);

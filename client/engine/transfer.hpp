@@ -6,9 +6,11 @@
 #include <future>
 #include <map>
 #include <optional>
+#include <set>
 
 #include <libtorrent/torrent_handle.hpp>
 
+#include "client/engine/keeper.hpp"
 #include "client/engine/stall.hpp"
 #include "client/engine/state_folder.hpp"
 #include "client/engine/stored_files.hpp"
@@ -24,7 +26,13 @@ struct TransferRequest {
   std::filesystem::path folder;
   std::vector<std::string> files;  // terms for choose_files()
   bool seed_only = false;          // writes nothing, and fails unless the data is whole
+
+  Keeper* keeper = nullptr;  // the rest is for a transfer that has one
+  bool known_whole = false;  // the params' pieces are all that is wanted, and are on disk
+  bool check_only = false;   // stops once the data is checked, having met no peer
 };
+
+class Transfer;
 
 // What the transfers of one engine share.
 struct TransferContext {
@@ -37,12 +45,17 @@ struct TransferContext {
   bool searching = false;                          // the DHT or LSD is on
   std::map<std::string, std::string> file_owners;  // the info-hash that writes each path
   std::string ring_trouble;                        // why the ring brings no peer; empty without one
+  std::map<lt::torrent_handle, Transfer*> by_handle;
+  std::set<Transfer*> awake;  // all but those at rest, which cost no time
 };
 
 class Transfer {
  public:
   // Throws Failure if it cannot start. Later failures stop it, and show in failure().
   Transfer(TransferContext& context, TransferRequest request);
+  ~Transfer();
+  Transfer(const Transfer&) = delete;
+  Transfer& operator=(const Transfer&) = delete;
 
   [[nodiscard]] const lt::torrent_handle& handle() const { return handle_; }
   [[nodiscard]] Phase phase() const { return phase_; }
@@ -60,11 +73,15 @@ class Transfer {
     return phase_ == Phase::syncing && settling_.valid();
   }
 
+  // Stopped, or a seed that nobody is connected to: it needs no refresh() until there is news.
+  [[nodiscard]] bool at_rest() const;
+  [[nodiscard]] bool is_news(const lt::torrent_status& now) const;
+
   void on_alert(const lt::alert& alert);
   // Due often while waits_for_disk().
   void poll_disk();
-  // Due about once a second.
-  void refresh();
+  // Due about once a second, unless at_rest().
+  void refresh(const lt::torrent_status& now, protocol_ext::TorrentReport choking);
   // Saves its state and leaves the swarm, which takes until the phase is `stopped`.
   void stop(std::optional<Failure> failure = std::nullopt);
 
@@ -72,6 +89,8 @@ class Transfer {
   template <typename Step>
   void guarded(Step step);
   void add(lt::add_torrent_params params, const std::optional<StateRecord>& record);
+  void enter_session(lt::add_torrent_params params);
+  void leave_session();
   void take_metadata(std::shared_ptr<const lt::torrent_info> metadata);
   void react(const lt::alert& alert);
   void on_metadata();
@@ -87,6 +106,7 @@ class Transfer {
   void dial_named_peers();
   void note_server_trouble(const lt::alert& alert);
   void update_status();
+  void take_status(const lt::torrent_status& now, protocol_ext::TorrentReport choking);
   void report_drained();
   void emit(Event event) const;
 
@@ -100,6 +120,7 @@ class Transfer {
   bool rechecked_ = false;      // once is enough: some file systems store zeros as holes
   bool stop_wanted_ = false;
   bool pieces_known_ = false;
+  bool finished_in_check_ = false;
   int saves_pending_ = 0;
   std::future<std::optional<std::string>> settling_;  // the files' stamp, if they are whole
   std::string whole_stamp_;

@@ -62,9 +62,22 @@ void Transfer::note_server_trouble(const lt::alert& alert) {
   }
 }
 
+bool Transfer::at_rest() const {
+  if (phase_ != Phase::seeding) return phase_ == Phase::stopped;
+  return status_.connected == 0 && status_.choking.peers.empty() &&
+         status_.upload_rate == choker::Rate() && status_.stalled == explain_stall(stall_);
+}
+
+bool Transfer::is_news(const lt::torrent_status& now) const {
+  return now.num_peers > 0 || now.total_payload_upload != status_.uploaded;
+}
+
 void Transfer::update_status() {
-  const lt::torrent_status now =
-      handle_.status(lt::torrent_handle::query_accurate_download_counters);
+  take_status(handle_.status(lt::torrent_handle::query_accurate_download_counters),
+              context_.session.choking().report(handle_));
+}
+
+void Transfer::take_status(const lt::torrent_status& now, protocol_ext::TorrentReport choking) {
   const bool busy = phase_ == Phase::checking || phase_ == Phase::syncing;
   if (busy || now.total_payload_download != status_.downloaded) moved_at_ = Clock::now();
 
@@ -90,7 +103,7 @@ void Transfer::update_status() {
   status_.upload_rate = {static_cast<double>(now.upload_payload_rate)};
   status_.seeds = now.num_seeds;
   status_.connected = now.num_peers;
-  status_.choking = context_.session.choking().report(handle_);
+  status_.choking = std::move(choking);
 
   const auto& peers = status_.choking.peers;
   stall_.has_metadata = metadata_ != nullptr;
@@ -120,6 +133,7 @@ void Transfer::update_status() {
     if (left < std::chrono::years(1)) status_.time_left = left;
   }
   report_drained();
+  if (request_.keeper != nullptr) request_.keeper->on_status(now);
 }
 
 std::string Transfer::why_idle() const {
