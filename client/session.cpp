@@ -9,6 +9,7 @@
 #include <libtorrent/session_params.hpp>
 
 #include "client/failure.hpp"
+#include "client/tuning.hpp"
 #include "protocol_ext/endpoint.hpp"
 
 namespace plexus::client {
@@ -74,6 +75,7 @@ Pack session_settings(const SessionOptions& options) {
 
 lt::session_params session_parts(const SessionOptions& options) {
   lt::session_params parts(session_settings(options));
+  tune(parts);
   if (!options.dht_state.empty()) {
     parts.dht_state =
         lt::read_session_params(options.dht_state, lt::session::save_dht_state).dht_state;
