@@ -3,6 +3,7 @@ project(plexus VERSION 0.1.0 LANGUAGES CXX)
 
 option(PLEXUS_WERROR "Treat compiler warnings as errors" OFF)
 option(PLEXUS_TESTS "Build the tests and benchmarks" ON)
+option(PLEXUS_FUZZ "Build the libFuzzer program, as the fuzz preset does" OFF)
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -19,6 +20,9 @@ add_subdirectory(client)
 add_subdirectory(lab)
 add_subdirectory(app)
 
+if(PLEXUS_TESTS OR PLEXUS_FUZZ)
+  add_subdirectory(fuzz)
+endif()
 if(PLEXUS_TESTS)
   enable_testing()
   add_subdirectory(tests)

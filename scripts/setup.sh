@@ -12,6 +12,8 @@ program_packages=(
 )
 # shellcheck disable=SC2034
 test_packages=('catch2|libcatch2-dev' librapidcheck-dev aria2 transmission-cli iproute2)
+# shellcheck disable=SC2034
+sanitizer_packages=(clang libclang-rt-dev llvm)
 
 say() { echo "plexus: $*" >&2; }
 
