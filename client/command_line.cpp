@@ -70,6 +70,12 @@ Options with_arguments(const CLI::App& command, Options options) {
   return options;
 }
 
+// For a command that only fetches a URL or asks a ring. Returns what reads the options.
+std::function<Options()> add_route_options(CLI::App& command) {
+  add_table_options(command, sets_route);
+  return [&command] { return with_arguments(command, configured_options(command)); };
+}
+
 const CLI::Option* add_sources(CLI::App& command, const char* name) {
   return command.add_option(name)
       ->description(source_help)
@@ -130,14 +136,16 @@ void add_info_and_verify(CLI::App& app) {
   CLI::App* info = app.add_subcommand("info", "Describe a torrent without joining its swarm");
   const CLI::Option* source = info->add_option("SOURCE")->description(source_help)->required();
   const CLI::Option* json = info->add_flag("--json")->description("As one JSON object");
-  info->callback([=] { run_info(source->results().at(0), json->as<bool>()); });
+  info->callback([=, options = add_route_options(*info)] {
+    run_info(source->results().at(0), options(), json->as<bool>());
+  });
 
   CLI::App* verify = app.add_subcommand("verify", "Name missing and damaged files");
   const CLI::Option* torrent =
       verify->add_option("TORRENT")->description("A .torrent file or URL, or -")->required();
   add_table_options(*verify, [](const OptionSpec& spec) {
     return spec.name == "dir" || spec.name == "files" || spec.name == "json" ||
-           spec.name == "quiet";
+           spec.name == "quiet" || sets_route(spec);
   });
   verify->get_option("--json")->description("As one JSON object");
   verify->callback([=] {
@@ -190,7 +198,7 @@ int run_command_line(int argc, const char* const* argv,
     add_get_and_seed(app);
     add_create(app);
     add_info_and_verify(app);
-    add_ring_commands(app);
+    add_ring_commands(app, add_route_options);
     if (add_commands) add_commands(app);
     app.parse(argc, argv);
     return 0;

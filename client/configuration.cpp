@@ -8,6 +8,7 @@
 #include "client/files.hpp"
 #include "client/options.hpp"
 #include "client/text.hpp"
+#include "client/toml_depth.hpp"
 
 namespace plexus::client {
 namespace {
@@ -19,7 +20,10 @@ constexpr std::int64_t configuration_version = 1;
 }
 
 std::string setting_text(const toml::node& node) {
-  if (const auto* text = node.as_string()) return text->get();
+  if (const auto* text = node.as_string()) {
+    if (text->get().find("\ufffd") == std::string::npos) return text->get();
+    refuse_setting("the value is not UTF-8; save the file in that encoding");
+  }
   if (const auto* whole = node.as_integer()) return std::to_string(whole->get());
   if (const auto* real = node.as_floating_point()) return fmt::format("{:f}", real->get());
   refuse_setting("expected one number, or text in quotes");
@@ -38,10 +42,15 @@ std::vector<std::string> setting_values(const OptionSpec& spec, bool opposite,
     if (flag == nullptr) refuse_setting("expected true or false, without quotes");
     return {flag->get() != opposite ? "true" : "false"};
   }
-  if (spec.kind == OptionSpec::Kind::path) return {setting_path(setting_text(node), file)};
-  if (spec.kind != OptionSpec::Kind::list || !node.is_array()) return {setting_text(node)};
+  using Kind = OptionSpec::Kind;
+  const auto value = [&](const toml::node& item) {
+    const bool is_path = spec.kind == Kind::path || spec.kind == Kind::paths;
+    return is_path ? setting_path(setting_text(item), file) : setting_text(item);
+  };
+  const bool is_list = spec.kind == Kind::list || spec.kind == Kind::paths;
+  if (!is_list || !node.is_array()) return {value(node)};
   std::vector<std::string> values;
-  for (const toml::node& item : *node.as_array()) values.push_back(setting_text(item));
+  for (const toml::node& item : *node.as_array()) values.push_back(value(item));
   return values;
 }
 
@@ -67,7 +76,9 @@ void read_configuration(const std::filesystem::path& file, Options& options) {
   toml::table table;
   try {
     // A comment in a legacy code page does no harm; a value in one is refused below.
-    table = toml::parse(valid_utf8(read_text_file(file)));
+    const std::string text = valid_utf8(read_text_file(file));
+    limit_toml_depth(text, file);
+    table = toml::parse(text);
   } catch (const toml::parse_error& error) {
     const std::string cause(error.description());
     const bool in_value = cause.find("integer") != std::string::npos ||
@@ -85,9 +96,6 @@ void read_configuration(const std::filesystem::path& file, Options& options) {
     const std::string name(key.str());
     bool known = false;
     try {
-      if (node.value_or(std::string()).find("\ufffd") != std::string::npos) {
-        refuse_setting("the value is not UTF-8; save the file in that encoding");
-      }
       known = apply_setting(name, node, file, options);
     } catch (const Failure& failure) {
       refuse(node.source(), name + ": " + failure.what());

@@ -28,6 +28,13 @@ auto store(Field choker::Settings::*field, Parse parse) {
   };
 }
 
+template <typename Field, typename Parse>
+auto store(Field Route::*field, Parse parse) {
+  return [=](Options& options, const OptionValues& values) {
+    options.route.*field = parse(values.back());
+  };
+}
+
 template <typename Item, typename Parse>
 auto store_each(std::vector<Item> Options::*field, Parse parse) {
   return [=](Options& options, const OptionValues& values) {
@@ -129,6 +136,15 @@ std::string parse_tracker(std::string_view text) {
   return checked_url(text, {"http", "https", "udp"});
 }
 
+std::string parse_interface(std::string_view text) {
+  const std::string_view name = trim(text);
+  if (name.find_first_not_of("0123456789.") == std::string_view::npos ||
+      name.find_first_of(":,[]/ ") != std::string_view::npos) {
+    refuse_value(text, "an interface's name, such as wg0; an address goes in --listen");
+  }
+  return name == "any" ? "" : std::string(name);
+}
+
 std::vector<OptionSpec> make_option_table() {
   using choker::Settings;
   constexpr auto flag = OptionKind::flag;
@@ -139,6 +155,8 @@ std::vector<OptionSpec> make_option_table() {
        store(&Options::folder, parse_folder)},
       {"files", list, "LIST", "Data", "Only these files: 1,3-5, a path or a pattern",
        store_each(&Options::files, [](const std::string& term) { return term; })},
+      {"sequential", flag, "", "Data", "Fetch the pieces in order, to play as it arrives",
+       store(&Options::sequential, parse_flag)},
       {"state", OptionKind::path, "DIR", "Data", "For resume data and the ledger",
        store(&Options::state, parse_folder)},
 
@@ -193,6 +211,15 @@ std::vector<OptionSpec> make_option_table() {
       {"dht-node", list, "ADDR:PORT", "Network", "Join the DHT here, not at the public hosts",
        store_each(&Options::dht_nodes, parse_node)},
 
+      {"proxy", value, "URL", "Privacy",
+       "All traffic through socks5://HOST:PORT or http://HOST:PORT",
+       store(&Route::proxy, parse_proxy)},
+      {"interface", value, "NAME", "Privacy", "All traffic through this interface, such as wg0",
+       store(&Route::interface, parse_interface)},
+      {"block-list", OptionKind::paths, "FILE", "Privacy",
+       "Shun these addresses: P2P, DAT or CIDR, or gzip of one",
+       store_each(&Options::block_lists, parse_file)},
+
       {"ring", OptionKind::path, "FILE", "Ring", "Join this ring, announce and find peers there",
        store(&Options::ring, parse_file)},
       {"ring-only", flag, "", "Ring", "Trade with its members only",
@@ -233,6 +260,19 @@ std::span<const OptionSpec> option_table() {
   static const std::vector<OptionSpec> table = make_option_table();
   return table;
 }
+
+std::vector<std::string> Options::dht_hosts() const {
+  if (!dht_nodes.empty()) return dht_nodes;
+  return {"dht.libtorrent.org:25401", "dht.transmissionbt.com:6881", "router.bittorrent.com:6881"};
+}
+
+std::optional<choker::Address> Options::own_address() const {
+  const bool any =
+      !listen || listen->address == choker::Address() || listen->address == choker::Address::v4(0);
+  return any ? std::nullopt : std::optional(listen->address);
+}
+
+bool sets_route(const OptionSpec& spec) { return spec.name == "proxy" || spec.name == "interface"; }
 
 std::string opposite_flag(const std::string& name) {
   return name.starts_with("no-") ? name.substr(3) : "no-" + name;

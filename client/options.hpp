@@ -11,6 +11,7 @@
 
 #include "choker/address.hpp"
 #include "choker/registry.hpp"
+#include "client/network/route.hpp"
 #include "client/quantities.hpp"
 #include "client/session.hpp"
 
@@ -22,6 +23,7 @@ struct Options {
   std::filesystem::path folder = ".";
   std::filesystem::path state;  // empty: the XDG state folder
   std::vector<std::string> files;
+  bool sequential = false;
   std::optional<double> seed_ratio;
   std::optional<choker::Duration> seed_time;
   std::optional<choker::Duration> timeout;
@@ -43,6 +45,8 @@ struct Options {
   bool lsd = true;
   bool port_mapping = true;
   bool pex = true;
+  Route route;
+  std::vector<std::filesystem::path> block_lists;
 
   std::filesystem::path ring;  // empty: none
   std::filesystem::path ring_invitation;
@@ -60,14 +64,20 @@ struct Options {
   bool json = false;
   bool show_peers = false;
   bool quiet = false;
+
+  // `dht_nodes`, or the public ones.
+  [[nodiscard]] std::vector<std::string> dht_hosts() const;
+  // The one in `listen`, unless that means every address.
+  [[nodiscard]] std::optional<choker::Address> own_address() const;
 };
 
 struct OptionSpec {
   enum class Kind : std::uint8_t {
     flag,  // its value is "true" or "false"
     value,
-    path,  // in a configuration file, relative to that file
-    list,  // repeatable
+    path,   // in a configuration file, relative to that file
+    list,   // repeatable
+    paths,  // both
   };
   std::string name;
   Kind kind;
@@ -88,6 +98,9 @@ std::string checked_url(std::string_view text, std::initializer_list<std::string
 
 // $XDG_VARIABLE/plexus, or ~/FALLBACK/plexus. Empty for a user with no home.
 std::filesystem::path xdg_folder(const char* variable, const char* fallback);
+
+// Whether it is --proxy or --interface, which every command that calls out obeys.
+bool sets_route(const OptionSpec& spec);
 
 // Throws Failure (bad_input), naming the file and the line.
 void read_configuration(const std::filesystem::path& file, Options& options);

@@ -9,6 +9,8 @@
 #include <libtorrent/session_params.hpp>
 
 #include "client/failure.hpp"
+#include "client/network/network.hpp"
+#include "client/source/source.hpp"
 #include "client/tuning.hpp"
 #include "protocol_ext/endpoint.hpp"
 
@@ -23,9 +25,18 @@ int rate_setting(choker::Rate rate) {
   return static_cast<int>(std::min(rate.bytes_per_second, double{INT_MAX - 1}));
 }
 
-void set_listening(Pack& settings, const std::optional<choker::Endpoint>& listen) {
+bool is_proxied(const SessionOptions& options) {
+  return options.network != nullptr && options.network->gateway() != nullptr;
+}
+
+void set_listening(Pack& settings, const SessionOptions& options) {
+  const std::optional<choker::Endpoint>& listen = options.listen;
   const std::uint16_t port = listen ? listen->port : usual_port;
-  if (listen && !protocol_ext::to_asio(listen->address).is_unspecified()) {
+  if (options.network != nullptr && !options.network->route().interface.empty()) {
+    const std::string& name = options.network->route().interface;
+    settings.set_str(Pack::listen_interfaces, fmt::format("{}:{}", name, port));
+    settings.set_str(Pack::outgoing_interfaces, name);
+  } else if (listen && !protocol_ext::to_asio(listen->address).is_unspecified()) {
     settings.set_str(Pack::listen_interfaces, protocol_ext::to_string(*listen));
     settings.set_str(Pack::outgoing_interfaces, protocol_ext::to_string(listen->address));
   } else {
@@ -41,7 +52,7 @@ Pack session_settings(const SessionOptions& options) {
   settings.set_str(Pack::user_agent, "Plexus/" PLEXUS_VERSION);
   settings.set_int(Pack::alert_mask, lt::alert_category::error | lt::alert_category::status |
                                          lt::alert_category::storage | lt::alert_category::tracker);
-  set_listening(settings, options.listen);
+  set_listening(settings, options);
   if (options.offline) settings.set_str(Pack::listen_interfaces, "");
 
   for (const auto service :
@@ -67,9 +78,14 @@ Pack session_settings(const SessionOptions& options) {
   settings.set_int(Pack::upload_rate_limit, rate_setting(options.choking.upload_limit));
   settings.set_int(Pack::download_rate_limit, rate_setting(options.download_limit));
   settings.set_int(Pack::stop_tracker_timeout, 2);
+  // What may come in a file may come from a peer.
+  settings.set_int(Pack::max_metadata_size, largest_torrent_file);
+  settings.set_int(Pack::metadata_token_limit, most_bencoded_values);
+  settings.set_int(Pack::max_piece_count, most_pieces);
 
   protocol_ext::adapt_settings(settings, options.choking);
   if (options.adjust) options.adjust(settings);
+  if (options.network != nullptr) options.network->confine(settings);
   return settings;
 }
 
@@ -81,12 +97,17 @@ lt::session_params session_parts(const SessionOptions& options) {
         lt::read_session_params(options.dht_state, lt::session::save_dht_state).dht_state;
   }
   if (options.adjust_parts) options.adjust_parts(parts);
+  if (options.network != nullptr) parts.ip_filter = options.network->ip_filter();
   return parts;
 }
 
 // Takes the alerts of the session's start.
 std::uint16_t await_listening(lt::session& session, const SessionOptions& options) {
   if (options.offline) return 0;
+  if (is_proxied(options)) {
+    options.network->admit(session);
+    return 0;
+  }
   const std::uint16_t port = session.listen_port();  // answered after the sockets were opened
   std::vector<lt::alert*> alerts;
   session.pop_alerts(&alerts);
@@ -118,7 +139,7 @@ Session::~Session() = default;
 void Session::reconfigure(const SessionOptions& options) {
   session_->apply_settings(session_settings(options));
   choking_->set_upload_limit(options.choking.upload_limit);
-  endpoint_.port = session_->listen_port();
+  if (!is_proxied(options)) endpoint_.port = session_->listen_port();
 }
 
 std::string Session::dht_state() const {

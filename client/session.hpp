@@ -12,6 +12,8 @@
 
 namespace plexus::client {
 
+class Network;
+
 enum class Encryption : std::uint8_t { off, allowed, required };
 
 struct SessionOptions {
@@ -24,6 +26,7 @@ struct SessionOptions {
   std::string dht_state;        // from an earlier session's dht_state(), or empty
   bool offline = false;         // opens no socket: for checking files
   Encryption encryption = Encryption::allowed;
+  Network* network = nullptr;  // if any, it outlives the session, and overrules all else here
   protocol_ext::ChokingOptions choking;
   // Has the last word on the settings. Without it the session speaks TCP only, and posts the
   // alerts of the error, status, storage and tracker categories.
@@ -45,7 +48,7 @@ class Session {
 
   [[nodiscard]] lt::session& native() const { return *session_; }
   [[nodiscard]] protocol_ext::Choking& choking() const { return *choking_; }
-  // Where it listens. The address is 0.0.0.0 if none was named.
+  // Where it listens. The address is 0.0.0.0 if none was named. Behind a proxy the port is 0.
   [[nodiscard]] const choker::Endpoint& endpoint() const { return endpoint_; }
   // The DHT nodes that it knows; empty if there are none.
   [[nodiscard]] std::string dht_state() const;

@@ -137,6 +137,12 @@ std::string fit(std::string_view text, int columns) {
   return clipped.append(std::max(0, columns - display_width(clipped)), ' ');
 }
 
+bool is_web_page(std::string_view text) {
+  const std::string start = lower_case(text.substr(0, 1024));
+  const auto has = [&](std::string_view tag) { return start.find(tag) != std::string::npos; };
+  return has("<!doctype html") || has("<html") || has("<head") || has("<body") || has("<title");
+}
+
 std::string_view trim(std::string_view text) {
   for (std::size_t before = 0; before != text.size();) {
     before = text.size();

@@ -25,6 +25,8 @@ int display_width(std::string_view text);
 std::string clip(std::string_view text, int columns);  // ends in "..." if cut
 std::string fit(std::string_view text, int columns);   // clipped, or padded with spaces
 
+bool is_web_page(std::string_view text);
+
 // Without white space, no-break spaces included, at either end.
 std::string_view trim(std::string_view text);
 std::string lower_case(std::string_view text);  // ASCII letters only

@@ -10,6 +10,7 @@
 #include "client/failure.hpp"
 #include "client/quantities.hpp"
 #include "client/text.hpp"
+#include "client/toml_depth.hpp"
 
 namespace plexus::lab {
 namespace {
@@ -196,6 +197,7 @@ void Section::refuse(std::string_view key, const std::string& why) const {
 
 Document parse_document(std::string_view text, const std::string& origin,
                         const std::vector<std::string>& overrides) {
+  client::limit_toml_depth(text, origin);
   toml::table table;
   try {
     table = toml::parse(text);

@@ -41,17 +41,10 @@ Time wall_clock() {
 
 class UdpService::Loop {
  public:
-  explicit Loop(const Endpoint& listen) {
-    const udp::endpoint local = to_asio(listen);
-    boost::system::error_code error;
-    socket_.open(local.protocol(), error);
-    if (!error) socket_.bind(local, error);
-    if (!error) socket_.non_blocking(true, error);
-    if (error) throw std::system_error(error.value(), std::generic_category());
-    // Answers to a look-up come in a burst. The system may grant less.
-    socket_.set_option(udp::socket::receive_buffer_size(1 << 20), error);
-    ::fcntl(socket_.native_handle(), F_SETFD, FD_CLOEXEC);
-    port_ = socket_.local_endpoint().port();
+  Loop(const Endpoint& listen, Carrier carrier)
+      : carrier_(std::move(carrier)), local_(to_asio(listen)) {
+    if (const auto error = open()) throw std::system_error(error.value(), std::generic_category());
+    local_ = socket_.local_endpoint();
   }
 
   ~Loop() {
@@ -59,7 +52,7 @@ class UdpService::Loop {
     if (thread_.joinable()) thread_.join();
   }
 
-  [[nodiscard]] std::uint16_t port() const { return port_; }
+  [[nodiscard]] std::uint16_t port() const { return local_.port(); }
 
   void start(std::shared_ptr<Actor> actor) {
     actor_ = std::move(actor);
@@ -85,6 +78,26 @@ class UdpService::Loop {
 
  private:
   static constexpr int datagrams_per_turn = 256;
+  static constexpr std::size_t longest_wrapping = 32;
+
+  // Keeps the socket that it has, unless it gets a new one.
+  boost::system::error_code open() {
+    udp::socket fresh(context_);
+    boost::system::error_code error;
+    fresh.open(local_.protocol(), error);
+    if (!error && carrier_.prepare && !carrier_.prepare(fresh.native_handle())) {
+      error.assign(errno, boost::system::system_category());
+    }
+    if (!error) fresh.bind(local_, error);
+    if (!error) fresh.non_blocking(true, error);
+    if (error) return error;
+    // Answers to a look-up come in a burst. The system may grant less.
+    fresh.set_option(udp::socket::receive_buffer_size(1 << 20), error);
+    ::fcntl(fresh.native_handle(), F_SETFD, FD_CLOEXEC);
+    socket_.close(error);
+    socket_ = std::move(fresh);
+    return {};
+  }
 
   // The mutex guards the socket and the timer as well as the actor.
   void await_datagrams() {
@@ -100,20 +113,29 @@ class UdpService::Loop {
   // Datagrams come before timers, so that a stall of ours is not taken for another's silence.
   void catch_up() {
     for (int count = 0; count < datagrams_per_turn; ++count) {
-      std::array<char, max_datagram_size + 1> buffer{};  // one more shows an oversized datagram
+      std::array<char, max_datagram_size + longest_wrapping> buffer{};  // shows one oversized, too
       udp::endpoint sender;
       boost::system::error_code error;
       const std::size_t size = socket_.receive_from(asio::buffer(buffer), sender, 0, error);
       if (error == asio::error::would_block) break;
-      if (!error) actor_->receive(wall_clock(), from_asio(sender), {buffer.data(), size});
+      Endpoint from = from_asio(sender);
+      std::string_view bytes(buffer.data(), size);
+      if (error || (carrier_.inbound && !carrier_.inbound(from, bytes))) continue;
+      actor_->receive(wall_clock(), from, bytes);
     }
     actor_->wake(wall_clock());
   }
 
   void flush() {
-    for (const Datagram& datagram : actor_->take_datagrams()) {
+    for (Datagram& datagram : actor_->take_datagrams()) {
+      if (carrier_.outbound && !carrier_.outbound(datagram)) continue;
       boost::system::error_code lost;  // as on the way: the actor sends it again
       socket_.send_to(asio::buffer(datagram.bytes), to_asio(datagram.to), 0, lost);
+      // An interface that was made anew, as when a VPN reconnects, needs a new socket. While the
+      // old one is still good, its port is taken.
+      const bool cut_off =
+          lost == asio::error::no_such_device || lost == asio::error::network_unreachable;
+      if (cut_off && carrier_.prepare && !open()) await_datagrams();
     }
     const Time wanted = actor_->next_wake();
     if (wanted >= alarm_) return;
@@ -128,10 +150,11 @@ class UdpService::Loop {
     });
   }
 
+  Carrier carrier_;
+  udp::endpoint local_;
   asio::io_context context_;
   udp::socket socket_{context_};
   asio::steady_timer timer_{context_};
-  std::uint16_t port_ = 0;
   std::mutex mutex_;
   std::shared_ptr<Actor> actor_;
   Time alarm_ = never;
@@ -139,7 +162,8 @@ class UdpService::Loop {
   std::thread thread_;
 };
 
-UdpService::UdpService(const Endpoint& listen) : loop_(std::make_unique<Loop>(listen)) {}
+UdpService::UdpService(const Endpoint& listen, Carrier carrier)
+    : loop_(std::make_unique<Loop>(listen, std::move(carrier))) {}
 UdpService::~UdpService() = default;
 
 std::uint16_t UdpService::port() const { return loop_->port(); }

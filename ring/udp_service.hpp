@@ -1,7 +1,8 @@
 // Runs one actor on a UDP socket, on a thread of its own. This is all of the ring that touches the
-// network or a clock: another carrier, such as a proxy, would stand in its place.
+// network or a clock.
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "ring/actor.hpp"
@@ -11,10 +12,19 @@ namespace plexus::ring {
 // The system's time, except that it never runs backwards or stands still.
 Time wall_clock();
 
+// Stands between the actor and its socket, as a proxy or a block list does. Each part is optional.
+struct Carrier {
+  // Sees each socket before it is bound. False, with errno set, forbids it.
+  std::function<bool(int socket)> prepare;
+  // These may rewrite the datagram and its far end. False drops it.
+  std::function<bool(Datagram&)> outbound;
+  std::function<bool(Endpoint& from, std::string_view& bytes)> inbound;
+};
+
 class UdpService {
  public:
   // Port 0 is any free one. Throws std::system_error if it cannot listen there.
-  explicit UdpService(const Endpoint& listen);
+  explicit UdpService(const Endpoint& listen, Carrier carrier = {});
   ~UdpService();
   UdpService(const UdpService&) = delete;
   UdpService& operator=(const UdpService&) = delete;

@@ -8,10 +8,13 @@ root=$(dirname "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")")
 program_packages=(
   g++ cmake ninja-build 'pkg-config|pkgconf' ca-certificates
   libtorrent-rasterbar-dev libboost-dev libssl-dev 'libcurl4-openssl-dev|libcurl4-gnutls-dev'
-  libcli11-dev libfmt-dev libspdlog-dev nlohmann-json3-dev libtomlplusplus-dev
+  libcli11-dev libfmt-dev libspdlog-dev nlohmann-json3-dev libtomlplusplus-dev zlib1g-dev libc-ares-dev
 )
 # shellcheck disable=SC2034
-test_packages=('catch2|libcatch2-dev' librapidcheck-dev aria2 transmission-cli iproute2)
+test_packages=(
+  'catch2|libcatch2-dev' librapidcheck-dev aria2 transmission-cli iproute2
+  microsocks tinyproxy-bin strace
+)
 # shellcheck disable=SC2034
 sanitizer_packages=(clang libclang-rt-dev llvm)
 
@@ -58,20 +61,25 @@ install_missing() {
     fail "could not install them. As root, run: apt-get install ${missing[*]}"
 }
 
-# Installing Debian's opentracker would start a tracker on this machine, so it is only unpacked.
-provide_opentracker() {
-  local folder=$root/build/tools
-  PATH=$PATH:$folder/usr/bin
-  if command -v opentracker >/dev/null || ! command -v dpkg-query >/dev/null; then return 0; fi
-  install_missing libowfat0
-  say "unpacking Debian's opentracker into $folder"
+# unpack_server PACKAGE PROGRAM LIBRARY...: installing it would start a service on this machine.
+unpack_server() {
+  local package=$1 program=$2 folder=$root/build/tools
+  if command -v "$program" >/dev/null || ! command -v dpkg-query >/dev/null; then return 0; fi
+  install_missing "${@:3}"
+  say "unpacking Debian's $package into $folder"
   mkdir -p "$folder"
   (
     cd "$folder" || exit
-    apt-get -qq download opentracker 2>/dev/null ||
-      { update_package_lists && apt-get -qq download opentracker; } || exit
-    dpkg-deb --extract opentracker_*.deb . && rm opentracker_*.deb
-  ) </dev/null >&2 || fail "could not fetch Debian's opentracker"
+    apt-get -qq download "$package" 2>/dev/null ||
+      { update_package_lists && apt-get -qq download "$package"; } || exit
+    dpkg-deb --extract "$package"_*.deb . && rm "$package"_*.deb
+  ) </dev/null >&2 || fail "could not fetch Debian's $package"
+}
+
+provide_servers() {
+  PATH=$PATH:$root/build/tools/usr/bin:$root/build/tools/usr/sbin
+  unpack_server opentracker opentracker libowfat0
+  unpack_server dante-server danted libwrap0
 }
 
 # As many compilers as there are cores and memory for.

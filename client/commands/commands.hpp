@@ -11,7 +11,7 @@ namespace plexus::client {
 
 void run_get(const std::vector<std::string>& sources, const Options& options);
 void run_seed(const std::vector<std::string>& sources, const Options& options);
-void run_info(const std::string& source, bool json);
+void run_info(const std::string& source, const Options& options, bool json);
 void run_verify(const std::string& source, const Options& options);
 
 struct CreateOptions {

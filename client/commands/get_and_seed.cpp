@@ -45,12 +45,7 @@ class Run {
  private:
   // Finds all that is wrong with the sources before anything is touched.
   [[nodiscard]] std::vector<Source> load(const std::vector<std::string>& arguments) const {
-    FetchOptions fetching;
-    if (options_.timeout) fetching.patience = std::min(fetching.patience, *options_.timeout);
-    if (options_.listen && !protocol_ext::to_asio(options_.listen->address).is_unspecified()) {
-      fetching.from_address = protocol_ext::to_string(options_.listen->address);
-    }
-    std::vector<Source> sources = load_sources(arguments, fetching);
+    std::vector<Source> sources = load_sources(arguments, fetch_options(options_));
     for (const Source& source : sources) {
       if (source.metadata) choose_files(list_files(*source.metadata), options_.files);
     }
@@ -61,7 +56,7 @@ class Run {
     if (!seed_only_) make_writable_folder(options_.folder);
     defer_signals();
     for (const Source& source : sources) {
-      engine.add({source, options_.folder, options_.files, seed_only_});
+      engine.add({source, options_.folder, options_.files, seed_only_, sources.size() > 1});
     }
   }
 
@@ -94,12 +89,18 @@ class Run {
   }
 
   void announce_endpoint(const choker::Endpoint& endpoint) {
-    display_->event({"listening",
-                     seed_only_ ? Event::Level::notice : Event::Level::detail,
-                     "listening on " + protocol_ext::to_string(endpoint),
-                     {{"address", protocol_ext::to_string(endpoint.address)},
-                      {"port", endpoint.port},
-                      {"choker", options_.choker}}});
+    display_->event(
+        {"listening",
+         seed_only_ ? Event::Level::notice : Event::Level::detail,
+         options_.route.proxy
+             ? "behind a proxy, so no peer can call us: we call them"
+             : "listening on " +
+                   (options_.route.interface.empty()
+                        ? protocol_ext::to_string(endpoint)
+                        : fmt::format("{}, port {}", options_.route.interface, endpoint.port)),
+         {{"address", protocol_ext::to_string(endpoint.address)},
+          {"port", endpoint.port},
+          {"choker", options_.choker}}});
   }
 
   void pursue_goals(Transfer& transfer, bool downloads_over) const {

@@ -50,13 +50,13 @@ std::string source_text(const Source& source) {
 
 }  // namespace
 
-void run_info(const std::string& source, bool json) {
-  const Source loaded = load_one_source(source);
+void run_info(const std::string& source, const Options& options, bool json) {
+  const Source loaded = load_one_source(source, fetch_options(options));
   print_result(json ? source_json(loaded) : source_text(loaded));
 }
 
 void run_verify(const std::string& source, const Options& options) {
-  const Source loaded = load_one_source(source);
+  const Source loaded = load_one_source(source, fetch_options(options));
   if (!loaded.metadata) {
     throw Failure(ExitCode::bad_input,
                   "a link has no piece hashes: verify needs the .torrent file");

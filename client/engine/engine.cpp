@@ -24,11 +24,11 @@ constexpr auto tcp_dial_patience = 10s;
 constexpr auto tcp_accept_patience = 30s;
 constexpr auto utp_trial_length = 20s;
 constexpr auto utp_trial_interval = 60s;
+constexpr std::size_t few_torrents = 50;
+constexpr int most_failures = 31;
 constexpr int usual_redial_seconds = 30;
 constexpr int hurried_redial_seconds = 2;
 constexpr const char* dht_record = "dht";
-constexpr const char* public_dht_hosts =
-    "dht.libtorrent.org:25401,dht.transmissionbt.com:6881,router.bittorrent.com:6881";
 
 bool uses_dht(const Options& options) { return options.discovery && options.dht; }
 
@@ -41,7 +41,7 @@ void apply_options(const Options& options, lt::settings_pack& settings) {
   settings.set_int(Setting::min_reconnect_time, usual_redial_seconds);
   // The most that libtorrent can count. With its three, hurried redials would write off every peer
   // within a minute's outage, and before uTP was tried. The wait grows with each failure.
-  settings.set_int(Setting::max_failcount, 31);
+  settings.set_int(Setting::max_failcount, most_failures);
   // libtorrent stops ticking a torrent without peers once it has been idle for this many seconds.
   settings.set_int(Setting::auto_manage_startup, 1);
 
@@ -49,9 +49,7 @@ void apply_options(const Options& options, lt::settings_pack& settings) {
   settings.set_bool(Setting::enable_lsd, options.discovery && options.lsd);
   settings.set_bool(Setting::enable_upnp, options.discovery && options.port_mapping);
   settings.set_bool(Setting::enable_natpmp, options.discovery && options.port_mapping);
-  const std::string nodes = options.dht_nodes.empty()
-                                ? public_dht_hosts
-                                : fmt::format("{}", fmt::join(options.dht_nodes, ","));
+  const std::string nodes = fmt::format("{}", fmt::join(options.dht_hosts(), ","));
   settings.set_str(Setting::dht_bootstrap_nodes, uses_dht(options) ? nodes : "");
 
   // Peers on one machine share an address, and libtorrent would take them all for one: for
@@ -77,13 +75,15 @@ void raise_open_file_limit() {
   ::setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-SessionOptions session_options(const Options& options, StateFolder& state, const Membership* ring) {
+SessionOptions session_options(const Options& options, StateFolder& state, Network& network,
+                               const Membership* ring) {
   raise_open_file_limit();
   return {.listen = options.listen,
           .download_limit = options.download_limit,
           .discovery = options.discovery,
           .dht_state = uses_dht(options) ? state.load(dht_record).value_or(StateRecord()).data : "",
           .encryption = options.encryption,
+          .network = &network,
           .choking = {.make_choker = choker::find_choker(options.choker)->make,
                       .settings = options.choker_settings,
                       .upload_limit = options.upload_limit,
@@ -124,14 +124,16 @@ bool has_tcp_peer(const Transfer& transfer) {
 Engine::Engine(const Options& options, const EventSink& events)
     : options_(options),
       state_(options.state, events),
-      ring_(join_ring(options, events)),
-      session_(session_options(options_, state_, ring_.get())),
+      network_(options, events),
+      ring_(join_ring(options, network_, events)),
+      session_(session_options(options_, state_, network_, ring_.get())),
       context_{.session = session_,
                .state = state_,
                .events = events,
                .peers = look_up(options.peers),
                .trackers = options.trackers,
                .pex = options.pex,
+               .sequential = options.sequential,
                .searching = options.discovery && (options.dht || options.lsd)} {
   state_.load_ledger(session_.choking());
 }
@@ -153,7 +155,7 @@ void Engine::remove(const Transfer& transfer) {
 void Engine::reconfigure(const Options& options) {
   const bool pex_changed = options.pex != options_.pex;
   options_ = options;
-  session_.reconfigure(session_options(options_, state_, ring_.get()));
+  session_.reconfigure(session_options(options_, state_, network_, ring_.get()));
   reach_ = {};
   context_.pex = options.pex;
   context_.searching = options.discovery && (options.dht || options.lsd);
@@ -181,8 +183,11 @@ bool Engine::step(choker::Duration patience) {
   if (Clock::now() - saved_at_ >= save_interval) save();
   if (Clock::now() - refreshed_at_ < refresh_interval) return false;
   refreshed_at_ = Clock::now();
+  network_.watch(session_.native());
+  context_.network_trouble = network_.trouble();
   refresh();
   adapt_connections();
+  greet_dht();
   return true;
 }
 
@@ -244,10 +249,19 @@ void Engine::adapt_connections() {
                        [&](const Transfer* transfer) { return test(*transfer); });
   };
   const auto now = Clock::now();
-  Reach reach{.hurry = any([](const Transfer& transfer) {
-                return transfer.phase() != Phase::stopped && transfer.lacks_peers() &&
-                       transfer.knows_peers();
-              })};
+  const auto starved = std::ranges::count_if(context_.awake, [](const Transfer* transfer) {
+    return transfer->phase() != Phase::stopped && transfer->lacks_peers() &&
+           transfer->knows_peers();
+  });
+  // A torrent's list of peers starts with libtorrent's default, and takes only a change of this.
+  if (std::exchange(starved_, starved) < starved) {
+    for (const int failures : {most_failures - 1, most_failures}) {
+      lt::settings_pack settings;
+      settings.set_int(lt::settings_pack::max_failcount, failures);
+      session_.native().apply_settings(std::move(settings));
+    }
+  }
+  Reach reach{.hurry = starved > 0};
   if (options_.transport == Transport::automatic) {
     const bool in_doubt = reach.hurry || reach_.dial_utp;
     if (!in_doubt || any(has_tcp_peer)) tcp_hopeful_at_ = now;
@@ -270,6 +284,18 @@ void Engine::adapt_connections() {
     settings.set_bool(lt::settings_pack::enable_incoming_utp, reach.accept_utp);
   }
   session_.native().apply_settings(std::move(settings));
+}
+
+// The DHT starts only once its hosts' names are looked up, and libtorrent leaves a torrent that was
+// added before then to wait for its turn, up to 15 minutes.
+void Engine::greet_dht() {
+  if (dht_running_ || !uses_dht(options_) || !network_.carries_udp()) return;
+  dht_running_ = session_.native().is_dht_running();
+  if (!dht_running_) return;
+  for (const auto& [handle, transfer] : context_.by_handle) {
+    if (!transfer->complete() || context_.by_handle.size() <= few_torrents)
+      handle.force_dht_announce();
+  }
 }
 
 void Engine::save() {

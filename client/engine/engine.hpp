@@ -7,6 +7,7 @@
 #include <unordered_map>
 
 #include "client/engine/transfer.hpp"
+#include "client/network/network.hpp"
 #include "client/options.hpp"
 
 namespace plexus::client {
@@ -27,6 +28,7 @@ class Engine {
   [[nodiscard]] const choker::Endpoint& endpoint() const { return session_.endpoint(); }
   [[nodiscard]] std::list<Transfer>& transfers() { return transfers_; }
 
+  [[nodiscard]] const Network& network() const { return network_; }
   [[nodiscard]] Session& session() { return session_; }
 
   Transfer& add(TransferRequest request);
@@ -51,9 +53,11 @@ class Engine {
   void step_ring();
   void refresh();
   void adapt_connections();
+  void greet_dht();
 
   Options options_;
   StateFolder state_;
+  Network network_;
   std::unique_ptr<Membership> ring_;  // null without --ring
   Session session_;
   TransferContext context_;
@@ -66,6 +70,8 @@ class Engine {
   Clock::time_point tcp_hopeful_at_ = started_at_;
   Clock::time_point none_starved_at_ = started_at_;
   Clock::time_point ring_due_at_ = started_at_;
+  std::ptrdiff_t starved_ = 0;  // transfers that know peers and reach none
+  bool dht_running_ = false;
   bool reached_over_tcp_ = false;
   struct Reach {
     bool hurry = false;

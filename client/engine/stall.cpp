@@ -34,6 +34,7 @@ std::string why_peers_give_nothing(const StallFacts& facts) {
 }  // namespace
 
 std::string explain_stall(const StallFacts& facts) {
+  if (!facts.network_trouble.empty()) return facts.network_trouble;
   const std::string trouble = tracker_trouble(facts);
   if (facts.complete) return facts.connected == 0 ? trouble : "";
   if (facts.connected > 0) return why_peers_give_nothing(facts);

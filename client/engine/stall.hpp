@@ -20,6 +20,7 @@ struct StallFacts {
   std::map<std::string, std::string> tracker_errors;  // by URL; empty text: it answered
   std::string web_seed_error;
   std::string ring_trouble;
+  std::string network_trouble;  // with the proxy or the interface
 };
 
 // Empty for a seed with nothing wrong.

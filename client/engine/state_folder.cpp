@@ -38,6 +38,18 @@ bool lock_patiently(const Descriptor& file) {
   return false;
 }
 
+// Of processes that were killed while they saved. A recent one may be another's work in hand.
+void remove_leftovers(const std::filesystem::path& folder) {
+  const auto long_ago = std::filesystem::file_time_type::clock::now() - std::chrono::days(1);
+  std::error_code error;
+  for (std::filesystem::directory_iterator entry(folder, error), end; entry != end;
+       entry.increment(error)) {
+    const std::string name = entry->path().filename();
+    if (!name.starts_with(".plexus-") || !name.ends_with(".tmp")) continue;
+    if (entry->last_write_time(error) < long_ago) std::filesystem::remove(entry->path(), error);
+  }
+}
+
 }  // namespace
 
 StateFolder::StateFolder(const std::filesystem::path& named, EventSink events)
@@ -51,6 +63,7 @@ StateFolder::StateFolder(const std::filesystem::path& named, EventSink events)
     std::error_code ignored;
     const bool is_new = !std::filesystem::exists(folder_, ignored);
     make_writable_folder(folder_);
+    remove_leftovers(folder_);
     // It tells what was downloaded, and holds trackers' passkeys.
     if (is_new) std::filesystem::permissions(folder_, std::filesystem::perms::owner_all, ignored);
   } catch (const Failure& failure) {

@@ -74,6 +74,10 @@ Transfer::Transfer(TransferContext& context, TransferRequest request)
     params.trackers.insert(params.trackers.end(), context_.trackers.begin(),
                            context_.trackers.end());
   }
+  // Of one tier only one tracker is used, and those that were added are meant to be.
+  for (auto& tiers = params.tracker_tiers; tiers.size() < params.trackers.size();) {
+    tiers.push_back(std::min(128 + static_cast<int>(tiers.size()), 255));
+  }
   add(std::move(params), record);
 }
 
@@ -86,6 +90,7 @@ void Transfer::add(lt::add_torrent_params params, const std::optional<StateRecor
   if (request_.keeper == nullptr) params.flags = {};
   params.flags |= lt::torrent_flags::apply_ip_filter | lt::torrent_flags::duplicate_is_error |
                   lt::torrent_flags::update_subscribe;
+  if (context_.sequential) params.flags |= lt::torrent_flags::sequential_download;
   if (!context_.pex) params.flags |= lt::torrent_flags::disable_pex;
   if (request_.seed_only) params.flags |= lt::torrent_flags::upload_mode;
   if (request_.check_only) {
@@ -100,8 +105,8 @@ void Transfer::add(lt::add_torrent_params params, const std::optional<StateRecor
     if (record && !request_.seed_only) restore_pieces(*record, stored_, params);
   } else {
     // Where nothing forbids it, the download begins on the connections that brought the metadata.
-    awaits_choice_ =
-        request_.seed_only || !request_.files.empty() || link_chooses_files(request_.source);
+    awaits_choice_ = request_.seed_only || request_.shares_folder || !request_.files.empty() ||
+                     link_chooses_files(request_.source);
     if (awaits_choice_) params.flags |= lt::torrent_flags::default_dont_download;
     params.file_priorities.clear();
   }

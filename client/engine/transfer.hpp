@@ -26,6 +26,7 @@ struct TransferRequest {
   std::filesystem::path folder;
   std::vector<std::string> files;  // terms for choose_files()
   bool seed_only = false;          // writes nothing, and fails unless the data is whole
+  bool shares_folder = false;  // so a link writes nothing until its files are known to be its own
 
   Keeper* keeper = nullptr;  // the rest is for a transfer that has one
   bool known_whole = false;  // the params' pieces are all that is wanted, and are on disk
@@ -42,9 +43,11 @@ struct TransferContext {
   std::vector<choker::Endpoint> peers;
   std::vector<std::string> trackers;
   bool pex = true;
+  bool sequential = false;
   bool searching = false;                          // the DHT or LSD is on
   std::map<std::string, std::string> file_owners;  // the info-hash that writes each path
   std::string ring_trouble;                        // why the ring brings no peer; empty without one
+  std::string network_trouble;
   std::map<lt::torrent_handle, Transfer*> by_handle;
   std::set<Transfer*> awake;  // all but those at rest, which cost no time
 };

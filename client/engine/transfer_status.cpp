@@ -18,6 +18,11 @@ namespace {
 constexpr auto stall_patience = std::chrono::seconds(3);
 
 std::string describe_tracker_error(const lt::tracker_error_alert& alert) {
+  if (alert.error.category() == lt::http_category()) {
+    const int status = alert.error.value();
+    return status == 0 ? "does not speak HTTP" : fmt::format("answers with HTTP status {}", status);
+  }
+  if (alert.error == boost::system::errc::file_too_large) return "sends an answer that is too long";
   if (const std::string_view reason = alert.failure_reason(); !reason.empty()) {
     return "says " + quote(reason);
   }
@@ -115,6 +120,7 @@ void Transfer::take_status(const lt::torrent_status& now, protocol_ext::TorrentR
   stall_.got_bad_data = now.total_failed_bytes > now.total_payload_download / 4;
   stall_.is_private = metadata_ && metadata_->priv();
   stall_.searching = context_.searching && !stall_.is_private;
+  stall_.network_trouble = context_.network_trouble;
   stall_.ring_trouble = stall_.is_private ? "" : context_.ring_trouble;
   const bool stalled = idle_for() > stall_patience;
   if (stalled && !complete()) {

@@ -35,13 +35,15 @@ std::vector<std::string> public_hashes(const lt::torrent_handle& torrent) {
 
 }  // namespace
 
-std::unique_ptr<Membership> join_ring(const Options& options, const EventSink& events) {
-  if (!options.ring.empty()) return std::make_unique<Membership>(options, events);
+std::unique_ptr<Membership> join_ring(const Options& options, const Network& network,
+                                      const EventSink& events) {
+  if (!options.ring.empty()) return std::make_unique<Membership>(options, network, events);
   if (options.ring_only) throw Failure(ExitCode::usage, "--ring-only needs --ring FILE");
   return nullptr;
 }
 
-Membership::Membership(const Options& options, EventSink events) : events_(std::move(events)) {
+Membership::Membership(const Options& options, const Network& network, EventSink events)
+    : events_(std::move(events)) {
   const ring::Charter charter = read_ring_file(options.ring);
   std::optional<ring::Invitation> invitation;
   if (!options.ring_invitation.empty()) invitation = read_invitation(options.ring_invitation);
@@ -51,7 +53,7 @@ Membership::Membership(const Options& options, EventSink events) : events_(std::
       take_free_key(ring_folder(options.state, ring::Notary(charter, {}, crypto).ring_id()));
   saved_ = load_ring_memory(memory_file_);
   const auto memory = ring::unpack<ring::NodeMemory>(saved_).value_or(ring::NodeMemory{});
-  listen(options, charter, memory);
+  listen(options, network, charter, memory);
 
   identity_ = std::make_shared<protocol_ext::RingIdentity>(charter, secret, options.ring_only);
   node_ = std::make_shared<ring::Node>(
@@ -86,26 +88,26 @@ ring::SecretKey Membership::take_free_key(const std::filesystem::path& folder) {
 }
 
 // On the last run's port if that is free, since another port means another join.
-void Membership::listen(const Options& options, const ring::Charter& charter,
-                        const ring::NodeMemory& memory) {
+void Membership::listen(const Options& options, const Network& network,
+                        const ring::Charter& charter, const ring::NodeMemory& memory) {
   ring::Endpoint local = any_endpoint_for(charter);
-  if (options.listen && !protocol_ext::to_asio(options.listen->address).is_unspecified()) {
-    if (options.listen->address.is_v4() != ring::is_v4(local.address)) {
+  if (const auto own = options.own_address(); own && !options.route.proxy) {
+    if (own->is_v4() != ring::is_v4(local.address)) {
       throw Failure(ExitCode::usage, fmt::format("the ring is on IPv{}, and --listen is not",
                                                  ring::is_v4(local.address) ? 4 : 6));
     }
-    local.address = options.listen->address.bytes;
+    local.address = own->bytes;
   }
   local.port = options.ring_port;
   if (local.port == 0 && memory.certificate) {
     try {
-      service_ = open_ring_socket({local.address, memory.certificate->endpoint.port});
+      service_ = open_ring_socket({local.address, memory.certificate->endpoint.port}, &network);
       return;
     } catch (const Failure&) {
       // Any other will do.
     }
   }
-  service_ = open_ring_socket(local);
+  service_ = open_ring_socket(local, &network);
 }
 
 std::string Membership::why_no_peers() const {
@@ -151,7 +153,8 @@ void Membership::follow(const std::list<Transfer>& transfers, std::uint16_t peer
     const std::uint16_t port = phase == Phase::metadata ? 0 : peer_port;
     service_->with_actor([&] {
       for (const ring::Topic& topic : now.topics) {
-        node_->follow(topic, port, phase != Phase::seeding);
+        // A seed that nobody can call must find those who need it.
+        node_->follow(topic, port, phase != Phase::seeding || peer_port == 0);
         torrents_[topic] = torrent;
       }
     });

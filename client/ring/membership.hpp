@@ -15,10 +15,12 @@
 
 namespace plexus::client {
 
+class Network;
+
 class Membership {
  public:
   // Starts to join. Throws Failure for a bad ring file, key or invitation, or if it cannot listen.
-  Membership(const Options& options, EventSink events);
+  Membership(const Options& options, const Network& network, EventSink events);
   ~Membership();
   Membership(const Membership&) = delete;
   Membership& operator=(const Membership&) = delete;
@@ -32,8 +34,9 @@ class Membership {
   // Why the ring has brought no peer, for a transfer that has none.
   [[nodiscard]] std::string why_no_peers() const;
 
-  // Due several times a second. Announces the transfers that may be, at the port that takes peers,
-  // withdraws from those that have gone, and has each dial the peers that were found for it.
+  // Due several times a second. Announces the transfers that may be, at the port that takes peers
+  // (0: none), withdraws from those that have gone, and has each dial the peers that were found for
+  // it.
   void step(const std::list<Transfer>& transfers, std::uint16_t peer_port);
 
  private:
@@ -43,7 +46,8 @@ class Membership {
   };
 
   ring::SecretKey take_free_key(const std::filesystem::path& folder);
-  void listen(const Options& options, const ring::Charter& charter, const ring::NodeMemory& memory);
+  void listen(const Options& options, const Network& network, const ring::Charter& charter,
+              const ring::NodeMemory& memory);
   void follow(const std::list<Transfer>& transfers, std::uint16_t peer_port);
   void unfollow(const Followed& followed);
   void dial(const ring::FoundPeer& found) const;
@@ -65,6 +69,7 @@ class Membership {
 };
 
 // Null if the options name no ring.
-std::unique_ptr<Membership> join_ring(const Options& options, const EventSink& events);
+std::unique_ptr<Membership> join_ring(const Options& options, const Network& network,
+                                      const EventSink& events);
 
 }  // namespace plexus::client

@@ -1,10 +1,12 @@
 #include <CLI/CLI.hpp>
 
+#include "client/options.hpp"
 #include "client/ring/ring_commands.hpp"
 
 namespace plexus::client {
 
-void add_ring_commands(CLI::App& app) {
+void add_ring_commands(CLI::App& app,
+                       const std::function<std::function<Options()>(CLI::App&)>& add_route) {
   CLI::App& ring = *app.add_subcommand("ring", "Run a ring, on which members find each other");
   ring.require_subcommand(1);
   const auto arguments = std::make_shared<RingArguments>();
@@ -43,9 +45,11 @@ void add_ring_commands(CLI::App& app) {
   invite.add_option("-o,--output", arguments->output, "Default: standard output")
       ->type_name("FILE");
 
-  CLI::App& status = add_command("status", "Ask each authority how things stand", run_ring_status);
+  CLI::App& status = *ring.add_subcommand("status", "Ask each authority how things stand");
   add_ring_file(status);
   status.add_flag("--json", arguments->json, "As one JSON object");
+  status.callback(
+      [arguments, options = add_route(status)] { run_ring_status(*arguments, options()); });
 }
 
 }  // namespace plexus::client

@@ -7,6 +7,8 @@
 #include "client/display/display.hpp"
 #include "client/display/terminal.hpp"
 #include "client/failure.hpp"
+#include "client/network/network.hpp"
+#include "client/options.hpp"
 #include "client/quantities.hpp"
 #include "client/ring/ring_file.hpp"
 #include "client/ring/ring_socket.hpp"
@@ -74,10 +76,10 @@ void serve_until_stopped(ring::UdpService& service, const ring::Authority& autho
 
 // Empty for an authority that gives no answer with its signature.
 std::vector<std::optional<ring::Standing>> ask_authorities(
-    const std::shared_ptr<ring::Actor>& asker) {
+    const std::shared_ptr<ring::Actor>& asker, const Network& network) {
   const ring::Charter& charter = asker->notary().charter();
   std::vector<std::optional<ring::Standing>> standings(charter.authorities.size());
-  const auto service = open_ring_socket(any_endpoint_for(charter));
+  const auto service = open_ring_socket(any_endpoint_for(charter), &network);
   service->start(asker);
   service->with_actor([&] {
     for (std::size_t index = 0; index < standings.size(); ++index) {
@@ -196,12 +198,13 @@ void run_ring_invite(const RingArguments& arguments) {
   if (!write_new_file(arguments.output, text, true)) refuse_to_replace(arguments.output);
 }
 
-void run_ring_status(const RingArguments& arguments) {
+void run_ring_status(const RingArguments& arguments, const Options& options) {
   const ring::Charter charter = read_ring_file(arguments.ring);
+  const Network network({.route = options.route, .ring = arguments.ring}, [](const Event&) {});
   const auto asker = std::make_shared<ring::Actor>(
       live_setup(charter, ring::SecretKey::generate(ring::secure_random)));
   const ring::Time asked = asker->now();
-  const auto standings = ask_authorities(asker);
+  const auto standings = ask_authorities(asker, network);
 
   std::vector<std::string> parts;
   for (std::size_t index = 0; index < standings.size(); ++index) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -10,6 +11,8 @@ class App;
 }
 
 namespace plexus::client {
+
+struct Options;
 
 struct RingArguments {
   std::filesystem::path folder;
@@ -28,8 +31,10 @@ struct RingArguments {
 void run_ring_init(const RingArguments& arguments);
 void run_ring_authority(const RingArguments& arguments);
 void run_ring_invite(const RingArguments& arguments);
-void run_ring_status(const RingArguments& arguments);
+void run_ring_status(const RingArguments& arguments, const Options& options);
 
-void add_ring_commands(CLI::App& app);
+// add_route() gives a command the options that say how to call out, and returns what reads them.
+void add_ring_commands(CLI::App& app,
+                       const std::function<std::function<Options()>(CLI::App&)>& add_route);
 
 }  // namespace plexus::client

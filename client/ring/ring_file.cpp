@@ -10,6 +10,7 @@
 #include "client/quantities.hpp"
 #include "client/ring/ring_store.hpp"
 #include "client/text.hpp"
+#include "client/toml_depth.hpp"
 #include "protocol_ext/endpoint.hpp"
 
 namespace plexus::client {
@@ -24,7 +25,9 @@ class RingFileReader {
   ring::Charter read() {
     toml::table table;
     try {
-      table = toml::parse(valid_utf8(read_text_file(file_)));
+      const std::string text = valid_utf8(read_text_file(file_));
+      limit_toml_depth(text, file_);
+      table = toml::parse(text);
     } catch (const toml::parse_error& error) {
       refuse(error.source(), std::string(error.description()));
     }

@@ -1,16 +1,26 @@
 #pragma once
 
 #include <chrono>
+#include <functional>
 #include <string>
 
 #include "choker/units.hpp"
+#include "client/network/route.hpp"
 
 namespace plexus::client {
 
+struct Options;
+
 struct FetchOptions {
   std::string from_address;  // empty: any
+  Route route;
   choker::Duration patience = std::chrono::minutes(2);
+  std::string cookies;              // "name=value; other=value", for the URL's own host
+  std::function<bool()> cancelled;  // asked about once a second
 };
+
+// Every fetch must take its options from here, or it would go around a proxy.
+FetchOptions fetch_options(const Options& options);
 
 // The body at an HTTP(S) URL, or the magnet link that it redirects to. Throws Failure: network if
 // it cannot be had, bad_input if the URL is malformed or the body is over the limit.

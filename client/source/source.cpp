@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <map>
 #include <set>
 
 #include <fmt/core.h>
@@ -12,7 +13,9 @@
 
 #include "client/failure.hpp"
 #include "client/files.hpp"
+#include "client/gzip.hpp"
 #include "client/quantities.hpp"
+#include "client/source/file_limits.hpp"
 #include "client/source/link.hpp"
 #include "client/text.hpp"
 
@@ -42,8 +45,17 @@ Source describe_params(lt::add_torrent_params params) {
   return source;
 }
 
+// libtorrent compares each with all the others.
+void limit_servers(const Source& source, const std::string& label) {
+  if (std::ssize(source.trackers) + std::ssize(source.web_seeds) <= most_servers) return;
+  refuse_source(label,
+                fmt::format("has more than the limit of {} trackers and web seeds", most_servers));
+}
+
 Source from_magnet(const std::string& strict_uri) {
-  return describe_params(lt::parse_magnet_uri(strict_uri));
+  Source source = describe_params(lt::parse_magnet_uri(strict_uri));
+  limit_servers(source, "the magnet link");
+  return source;
 }
 
 // libtorrent shuffles each tier, as BEP 12 asks; a description should not change between runs.
@@ -90,16 +102,23 @@ std::vector<Source> from_torrent(std::string_view bytes, const std::string& labe
     }
     refuse_source(label, "is not a torrent: it has no 'info' section");
   }
+  if (const std::string excess = excess_in_files(root.dict_find_dict("info")); !excess.empty()) {
+    refuse_source(label, excess);
+  }
   lt::add_torrent_params params;
   try {
     params.ti = std::make_shared<lt::torrent_info>(
         root, lt::load_torrent_limits{.max_pieces = most_pieces});
   } catch (const lt::system_error& error) {
+    if (error.code() == lt::errors::too_many_pieces_in_torrent) {
+      refuse_source(label, fmt::format("has more than the limit of {} pieces", most_pieces));
+    }
     refuse_source(label, "is not a valid torrent: " + error.code().message());
   }
   Source source = describe_params(std::move(params));
   source.trackers = trackers_as_written(root);
   for (const auto& seed : source.metadata->web_seeds()) source.web_seeds.push_back(seed.url);
+  limit_servers(source, label);
   return {source};
 }
 
@@ -108,12 +127,6 @@ bool starts_as_torrent(std::string_view bytes) {
   if (!bytes.starts_with('d')) return false;
   const std::size_t end = bytes.find_first_not_of("0123456789", 1);
   return end == std::string_view::npos ? bytes.size() < 4 : end > 1 && bytes[end] == ':';
-}
-
-bool is_web_page(std::string_view text) {
-  const std::string start = lower_case(text.substr(0, 1024));
-  const auto has = [&](std::string_view tag) { return start.find(tag) != std::string::npos; };
-  return has("<!doctype html") || has("<html") || has("<head") || has("<body") || has("<title");
 }
 
 // Null options: URLs are not followed.
@@ -137,8 +150,12 @@ std::vector<Source> from_content(std::string_view content, const std::string& la
   std::string_view bytes = content.substr(content.starts_with("\ufeff") ? 3 : 0);
   bytes.remove_prefix(std::min(bytes.find_first_not_of(" \t\r\n"), bytes.size()));
   if (starts_as_torrent(bytes)) return from_torrent(bytes, label);
-  if (bytes.starts_with("\x1f\x8b"))
-    refuse_source(label, "is compressed with gzip: unpack it first");
+  if (is_gzip(content)) {
+    const std::string plain = gunzip(content, label, largest_torrent_file);
+    if (is_gzip(plain)) refuse_source(label, "is compressed twice: unpack it first");
+    return from_content(plain, label, options);
+  }
+  if (content.starts_with("PK\3\4")) refuse_source(label, "is a zip archive: unpack it first");
 
   const std::string text = decode_text(content.substr(0, largest_link_text));
   if (trim(text).empty()) refuse_source(label, "is empty");
@@ -172,11 +189,6 @@ std::vector<Source> from_argument(const std::string& argument, const FetchOption
   return from_content(read_file(path, largest_torrent_file), path, &options);
 }
 
-bool same_torrent(const Source& a, const Source& b) {
-  return (!a.hash_v1.empty() && a.hash_v1 == b.hash_v1) ||
-         (!a.hash_v2.empty() && a.hash_v2 == b.hash_v2);
-}
-
 void merge_source(Source& kept, Source other) {
   if (!kept.metadata && other.metadata) std::swap(kept, other);
   auto params = std::make_shared<lt::add_torrent_params>(*kept.params);
@@ -191,6 +203,7 @@ void merge_source(Source& kept, Source other) {
   add(other.web_seeds, kept.web_seeds, params->url_seeds);
   params->peers.insert(params->peers.end(), other.params->peers.begin(), other.params->peers.end());
   kept.params = params;
+  limit_servers(kept, quote(kept.title()));
 }
 
 }  // namespace
@@ -212,23 +225,27 @@ std::vector<Source> decode_sources(std::string_view content, const std::string& 
 std::vector<Source> load_sources(const std::vector<std::string>& arguments,
                                  const FetchOptions& options) {
   std::vector<Source> sources;
+  std::map<std::string, std::size_t> places;  // by either hash
   for (const std::string& argument : arguments) {
     for (Source& source : from_argument(argument, options)) {
-      const auto known = std::find_if(sources.begin(), sources.end(), [&](const Source& earlier) {
-        return same_torrent(earlier, source);
-      });
-      if (known == sources.end()) {
+      auto known = places.find(source.hash_v1);
+      if (known == places.end()) known = places.find(source.hash_v2);
+      const std::size_t place = known == places.end() ? sources.size() : known->second;
+      for (const std::string& hash : {source.hash_v1, source.hash_v2}) {
+        if (!hash.empty()) places.emplace(hash, place);
+      }
+      if (place == sources.size()) {
         sources.push_back(std::move(source));
       } else {
-        merge_source(*known, std::move(source));
+        merge_source(sources[place], std::move(source));
       }
     }
   }
   return sources;
 }
 
-Source load_one_source(const std::string& argument) {
-  const std::vector<Source> sources = load_sources({argument});
+Source load_one_source(const std::string& argument, const FetchOptions& options) {
+  const std::vector<Source> sources = load_sources({argument}, options);
   if (sources.size() != 1) {
     refuse_source(quote(argument),
                   fmt::format("names {} torrents, and this command takes one", sources.size()));

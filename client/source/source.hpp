@@ -16,6 +16,7 @@ namespace plexus::client {
 inline constexpr choker::Bytes largest_torrent_file = 64 * choker::mib;
 inline constexpr choker::Bytes largest_link_text = choker::mib;
 inline constexpr int most_pieces = 1 << 21;
+inline constexpr int most_servers = 10'000;  // trackers and web seeds of one torrent
 inline constexpr int deepest_nesting = 100;
 inline constexpr int most_bencoded_values = 10'000'000;
 
@@ -40,7 +41,7 @@ std::vector<Source> decode_sources(std::string_view content, const std::string& 
 // input. A torrent that is named twice comes once, with the trackers of both.
 std::vector<Source> load_sources(const std::vector<std::string>& arguments,
                                  const FetchOptions& options = {});
-Source load_one_source(const std::string& argument);
+Source load_one_source(const std::string& argument, const FetchOptions& options = {});
 
 struct ListedFile {
   int index = 0;     // libtorrent's, which counts padding too

@@ -1,6 +1,7 @@
 // create, info and verify, and what every command does with bad input.
 #include <csignal>
 
+#include "tests/client/refusals.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/http_server.hpp"
@@ -9,14 +10,6 @@
 
 namespace plexus::test {
 namespace {
-
-void check_refused(const client::ProcessResult& result, int exit_code, const std::string& cause) {
-  CAPTURE(result.errors, cause);
-  CHECK(result.exit_code == exit_code);
-  CHECK(contains(result.errors, cause));
-  CHECK(std::count(result.errors.begin(), result.errors.end(), '\n') == 1);
-  CHECK(result.output.empty());
-}
 
 TEST_CASE("info describes what create made in each format") {
   Workspace space;

@@ -9,6 +9,7 @@
 #include "client/source/file_choice.hpp"
 #include "client/source/link.hpp"
 #include "client/text.hpp"
+#include "tests/client/refusals.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/program.hpp"
@@ -27,16 +28,6 @@ const std::string tracker_one = "tr=udp%3A%2F%2Fone.example%3A80";
 const std::string tracker_two = "tr=http%3A%2F%2Ftwo.example%2Fannounce";
 const std::string full_link = bare_link + "&dn=x&" + tracker_one + "&" + tracker_two;
 
-std::string refusal(const std::function<void()>& attempt, ExitCode code = ExitCode::bad_input) {
-  try {
-    attempt();
-  } catch (const Failure& failure) {
-    CHECK(failure.code() == code);
-    return failure.what();
-  }
-  return "accepted";
-}
-
 std::string refusal_of(const std::string& content) {
   return refusal([&] { decode_sources(content, "it"); });
 }
@@ -45,15 +36,6 @@ std::string replaced(std::string text, std::string_view from, std::string_view t
   replace_all(text, from, to);
   return text;
 }
-
-std::string as_utf16(const std::string& ascii, bool big_endian) {
-  std::string bytes = big_endian ? "\xfe\xff" : "\xff\xfe";
-  for (const char letter : ascii)
-    bytes += big_endian ? std::string{0, letter} : std::string{letter, 0};
-  return bytes;
-}
-
-std::string bencoded(const std::string& text) { return std::to_string(text.size()) + ":" + text; }
 
 // Its keys are out of order.
 std::string info_section(const std::string& names) {

@@ -1,5 +1,7 @@
 // Interruptions, state and the disk: exit code 0 means that the data is whole.
 #include <csignal>
+#include <random>
+#include <thread>
 
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"
@@ -63,6 +65,72 @@ TEST_CASE_METHOD(Download, "a download resumes after a kill") {
   CHECK(run_to_the_end() < 1'200'000);
 }
 
+TEST_CASE("fifty kills at random moments lose nothing that was verified") {
+  Workspace space;
+  constexpr std::int64_t size = 12 << 20;
+  write_file(space / "origin/film", random_bytes(size, 4));
+  const std::string link = space.create("film", {"--format", "hybrid"})["magnet"];
+  Running seed = space.seed({"film.torrent", "--drain-cap", "0"});
+  const Arguments get{"get", link, "-d", "copy", "--peer", seed.endpoint()};
+  const std::string original = client::read_file(space / "origin/film");
+  const auto good_bytes = [&] {
+    constexpr std::size_t piece = 32768;
+    const std::string copy =
+        std::filesystem::exists(space / "copy/film") ? client::read_file(space / "copy/film") : "";
+    std::int64_t good = 0;
+    for (std::size_t at = 0; at < copy.size(); at += piece) {
+      if (copy.compare(at, piece, original, at, piece) == 0) good += piece;
+    }
+    return good;
+  };
+
+  std::minstd_rand random(1);
+  std::int64_t kept = 0;
+  for (int kill = 0; kill < 50; ++kill) {
+    Running run = space.start(get + Arguments{"--download-limit", "400K"});
+    // By turns in its start, in its check of the disk, amid the download, and while it saves.
+    if (kill % 4 > 0) run.await("listening");
+    if (kill % 4 > 1) {
+      CHECK(run.await("checked")["done"] >= kept);
+      eventually([&] { return good_bytes() > kept || !run.is_running(); });
+    }
+    if (kill % 4 == 3) run.signal(SIGINT);
+    std::this_thread::sleep_for(
+        std::chrono::microseconds(random() % (kill % 4 == 3 ? 20'000 : 100'000)));
+    const int exit_code = run.stop(SIGKILL);
+    CAPTURE(kill, exit_code, run.errors());
+    CHECK((exit_code > 128 || (exit_code == 0 && good_bytes() == size)));
+    CHECK_FALSE(contains(run.errors(), "damaged"));
+    CHECK(good_bytes() >= kept);
+    kept = good_bytes();
+  }
+  CHECK(kept > 0);
+  Running last = space.start(get);
+  CHECK(last.finish() == 0);
+  CHECK(last.last_progress()["downloaded"] <= size - kept);
+  CHECK(space.has_copy("copy", "film"));
+}
+
+TEST_CASE_METHOD(Download, "data that was moved is used where it is now and missed where it was") {
+  CHECK(start_until_partway().stop(SIGINT) == 130);
+  std::filesystem::rename(space / "copy", space / "moved");
+  const std::string stopped = client::read_file(resume_file());
+  Running there = start({"-d", "moved"});
+  CHECK(there.finish() == 0);
+  CHECK(there.last_progress()["downloaded"] < 1'200'000);
+  CHECK(space.has_copy("moved"));
+  write_file(resume_file(), stopped);
+  CHECK(run_to_the_end() >= 1'300'002);
+}
+
+TEST_CASE_METHOD(Download,
+                 "a file that was deleted or cut short after an interruption comes again") {
+  CHECK(start_until_partway().stop(SIGINT) == 130);
+  std::filesystem::remove(space / "copy/album/a.bin");
+  write_file(space / "copy/album/inner/c d.bin", "");
+  CHECK(run_to_the_end() >= 1'200'001);
+}
+
 TEST_CASE_METHOD(Download, "data that was edited after an interruption is not trusted") {
   CHECK(start_until_partway().stop(SIGTERM) == 130);
   for (const char* name : {"a.bin", "b.txt", "inner/c d.bin"}) {
@@ -114,6 +182,66 @@ TEST_CASE_METHOD(Download, "damaged state costs only a warning") {
   CHECK(errors.empty());
 }
 
+TEST_CASE_METHOD(Download, "state that is cut short or garbage anywhere is never believed") {
+  CHECK(start_until_partway().stop(SIGINT) == 130);
+  const std::string resume = client::read_file(resume_file());
+  const std::string ledger = client::read_file(state("ledger"));
+  run_to_the_end();
+  using Harm = std::function<std::string(const std::string&)>;
+  for (const Harm& harm :
+       std::vector<Harm>{[](const std::string&) { return ""; },
+                         [](const std::string& whole) { return whole.substr(0, whole.size() / 2); },
+                         [](const std::string& whole) { return whole.substr(0, whole.size() - 1); },
+                         [](const std::string& whole) { return std::string(whole.size(), 0); },
+                         [](const std::string& whole) { return random_bytes(whole.size(), 1); },
+                         [](const std::string&) { return std::string(100'000, 'l'); },
+                         [](const std::string&) { return "d4:datai1e7:recordsle7:versioni1ee"; }}) {
+    write_file(resume_file(), harm(resume));
+    write_file(state("ledger"), harm(ledger));
+    CHECK(run_to_the_end() == 0);
+    CHECK(contains(errors, ".resume is damaged"));
+    CHECK(contains(errors, "ledger is damaged"));
+  }
+}
+
+TEST_CASE_METHOD(Download,
+                 "state is synced before it replaces the old and what a kill left is removed") {
+  if (!client::is_installed("strace")) SKIP_TEST("needs strace");
+  write_file(state(".plexus-1-0.tmp"), "d4:da");
+  std::filesystem::last_write_time(
+      state(".plexus-1-0.tmp"),
+      std::filesystem::file_time_type::clock::now() - std::chrono::days(2));
+  Running get = space.start({"get", "album.torrent", "-d", "copy", "--peer", seed.endpoint()},
+                            {"env", "ASAN_OPTIONS=detect_leaks=0", "strace", "-fy", "-o", "calls",
+                             "-e", "trace=/sync,/^rename"});
+  REQUIRE(get.finish() == 0);
+  CHECK_FALSE(std::filesystem::exists(state(".plexus-1-0.tmp")));
+  const std::string calls = client::read_file(space / "calls");
+  CAPTURE(calls);
+  CHECK(contains(calls, "copy/album/a.bin>"));
+  for (const std::filesystem::path& file : {resume_file(), state("ledger")}) {
+    const std::size_t renamed = calls.find(file.filename().string() + '"');
+    REQUIRE(renamed != std::string::npos);
+    const std::size_t name = calls.rfind(".plexus-", renamed);
+    const std::string temporary = calls.substr(name, calls.find('"', name) - name);
+    CHECK(calls.find(temporary + ">") < name);
+    CHECK(calls.find("state/plexus>", renamed) != std::string::npos);
+    CHECK(contains(client::read_file(file), "7:versioni1e"));
+  }
+}
+
+TEST_CASE_METHOD(Download, "two gets of one torrent into one folder both end with it whole") {
+  Running first = start({"--download-limit", "600K"});
+  Running second = start({"--download-limit", "600K"});
+  for (Running* get : {&first, &second}) {
+    CHECK(get->finish() == 0);
+    CHECK(get->errors().empty());
+    CHECK(space.has_copy("copy"));
+  }
+  CHECK(run_to_the_end() == 0);
+  CHECK(errors.empty());
+}
+
 TEST_CASE_METHOD(Download, "state from a later version is named and left as it is") {
   const std::string later = "d7:versioni2ee";
   write_file(resume_file(), later);
@@ -150,7 +278,26 @@ TEST_CASE("a full disk is named and the download resumes when there is room") {
   CHECK(get.finish() == 4);
   CHECK(contains(get.errors(), "No space left"));
   disk.resize("4m");
+  CHECK(download.run_to_the_end() < 1'300'002);
+}
+
+TEST_CASE("a state folder that is full or read-only keeps the old state and costs no data") {
+  if (!enter_private_network()) SKIP_TEST("needs root or user namespaces");
+  Download download;
+  const SmallDisk disk(download.state(""), "64k");
+  CHECK(download.start_until_partway().stop(SIGINT) == 130);
+  const std::string before = client::read_file(download.resume_file());
+  write_file(download.state("filler"), std::string(100'000, 'x'));
   download.run_to_the_end();
+  CHECK(contains(download.errors, "No space left"));
+  CHECK(client::read_file(download.resume_file()) == before);
+
+  disk.make_read_only();
+  CHECK(download.run_to_the_end() == 0);
+  CHECK(contains(download.errors, "Read-only file system; no state is kept"));
+  Running named = download.start({"--state", download.state("")});
+  CHECK(named.finish() == 4);
+  CHECK(contains(named.errors(), "Read-only"));
 }
 
 }  // namespace

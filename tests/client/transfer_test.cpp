@@ -151,6 +151,55 @@ TEST_CASE("a peer that requires encryption trades only with those that allow it"
   CHECK(space.has_copy("copy"));
 }
 
+TEST_CASE("a download that requires encryption takes nothing from a seed that has it off") {
+  Workspace space;
+  space.write_album();
+  space.create();
+  Running plain = space.seed({"album.torrent", "--encryption", "off"});
+  const Arguments get = get_from(plain) + Arguments{"--encryption", "required"};
+  CHECK(space.run(get + Arguments{"--timeout", "4"}).exit_code == 5);
+  CHECK_FALSE(std::filesystem::exists(space / "copy/album/a.bin"));
+  Running willing = space.seed();
+  CHECK(space.run(get + Arguments{"--peer", willing.endpoint()}).exit_code == 0);
+  CHECK(space.has_copy("copy"));
+}
+
+TEST_CASE("a sequential download has the start of the file first") {
+  Workspace space;
+  const std::string film = random_bytes(16 << 20, 8);
+  write_file(space / "origin/film", film);
+  space.create("film");
+  Running seed = space.seed({"film.torrent"});
+  Running get = space.start(get_from(seed, "film.torrent") +
+                            Arguments{"--sequential", "--download-limit", "1M"});
+  get.await("progress", [](const Json& line) { return line["done"] > 1 << 20; });
+  CHECK(get.stop(SIGINT) == 130);
+  const std::size_t most = get.last_progress()["done"].get<std::size_t>() * 3 / 4;
+  CHECK(client::read_file(space / "copy/film").compare(0, most, film, 0, most) == 0);
+}
+
+TEST_CASE("a blocked address is neither called nor let in") {
+  Workspace space;
+  space.write_album();
+  space.create();
+  write_file(space / "lists/bad.p2p.gz", gzipped("Bad Firm:127.0.66.0-127.0.66.255\r\n"));
+  write_file(space / "lists/config.toml", "block-list = ['bad.p2p.gz']");
+  const Arguments blocking{"--config", "lists/config.toml"};
+  const Arguments briefly{"--timeout", "3"};
+  Running blocked = space.seed({"album.torrent", "--listen", "127.0.66.1:0"});
+  const auto calling = space.run(get_from(blocked) + blocking + briefly);
+  CHECK(calling.exit_code == 5);
+  CHECK(contains(calling.errors, "127.0.66.1 is on a block list"));
+
+  Running careful = space.seed(Arguments{"album.torrent"} + blocking);
+  CHECK(careful.await("block_list")["ranges"] == 1);
+  CHECK(
+      space.run(get_from(careful) + briefly + Arguments{"--listen", "127.0.66.255:0"}).exit_code ==
+      5);
+  CHECK_FALSE(std::filesystem::exists(space / "copy/album/a.bin"));
+  CHECK(space.run(get_from(careful) + Arguments{"--listen", "127.0.67.1:0"}).exit_code == 0);
+}
+
 TEST_CASE("uTP is used where TCP gets nowhere") {
   Workspace space;
   space.write_album();

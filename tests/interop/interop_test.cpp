@@ -9,6 +9,7 @@
 #include "tests/support/content.hpp"
 #include "tests/support/http_server.hpp"
 #include "tests/support/network.hpp"
+#include "tests/support/private_dht.hpp"
 #include "tests/support/program.hpp"
 
 #define NEEDS_PROGRAM(name) \
@@ -214,30 +215,10 @@ TEST_CASE("peers meet through a DHT of the test's own nodes") {
   space.write_album();
   const std::string hash = space.create()["info_hash_v1"];
 
-  std::vector<lt::session> nodes;
-  for (int number = 2; number <= 6; ++number) {
-    auto settings = stock_settings(fmt::format("{}:{}", private_address(number), their_port));
-    settings.set_bool(lt::settings_pack::enable_dht, true);
-    settings.set_int(lt::settings_pack::alert_mask, lt::alert_category::dht);
-    nodes.emplace_back(settings);
-  }
-  for (lt::session& node : nodes) {
-    REQUIRE(eventually([&] { return node.is_dht_running(); }));
-    for (int number = 2; number <= 6; ++number)
-      node.add_dht_node({private_address(number), their_port});
-  }
-
+  PrivateDht nodes(private_address, 2, their_port);
   const Arguments dht{"--discovery", "--no-lsd", "--no-port-mapping", "--dht-node", their_endpoint};
   const Running seed = space.seed(our_place + dht + Arguments{"album.torrent"});
-  REQUIRE(eventually([&] {
-    std::vector<lt::alert*> alerts;
-    return std::any_of(nodes.begin(), nodes.end(), [&](lt::session& node) {
-      node.pop_alerts(&alerts);
-      return std::any_of(alerts.begin(), alerts.end(), [](const lt::alert* alert) {
-        return alert->type() == lt::dht_announce_alert::alert_type;
-      });
-    });
-  }));
+  REQUIRE(eventually([&] { return nodes.heard_announce(); }));
   check_download(space, dht + Arguments{hash, "--listen", private_address(7) + ":0"});
   CHECK(std::filesystem::exists(space / ".local/state/plexus/dht"));
 }

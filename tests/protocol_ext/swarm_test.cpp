@@ -3,6 +3,10 @@
 #include <mutex>
 #include <set>
 
+#include <libtorrent/ip_filter.hpp>
+#include <libtorrent/session.hpp>
+
+#include "protocol_ext/endpoint.hpp"
 #include "tests/protocol_ext/node.hpp"
 #include "tests/support/catch.hpp"
 
@@ -131,6 +135,39 @@ TEST_CASE("walks cross a real swarm and come back and both ends unchoke and dial
   REQUIRE(soon([&] { return swarm.trace.saw_round_trip(MessageKind::lxq, both_ends); }));
   REQUIRE(soon([&] { return swarm.trace.saw_round_trip(MessageKind::blxq, both_ends); }));
   REQUIRE(soon([&] { return swarm.trace.saw_dialled_candidate_unchoked(); }));
+}
+
+TEST_CASE("an introduction to a blocked address is not followed") {
+  const Content content(1200);
+  ChokingOptions choking = choking_by("plxu-paper");
+  choking.upload_limit = {1024.0 * choker::kib};
+  Swarm swarm(content, 12, 2, choking);
+  // The odd nodes block the even ones that are no neighbours, and those would let them in.
+  std::set<std::pair<int, Endpoint>> forbidden;
+  for (int odd = 1; odd < 12; odd += 2) {
+    lt::ip_filter filter;
+    for (int even = 2; even < 12; even += 2) {
+      if (std::abs(odd - even) <= 2 || std::abs(odd - even) >= 9) continue;
+      const Endpoint& place = swarm.nodes[even]->session.endpoint();
+      filter.add_rule(to_asio(place.address), to_asio(place.address), lt::ip_filter::blocked);
+      forbidden.emplace(odd, place);
+    }
+    swarm.nodes[odd]->session.native().set_ip_filter(filter);
+  }
+  REQUIRE(soon([&] {
+    const std::scoped_lock lock(swarm.trace.mutex);
+    return std::ranges::count_if(swarm.trace.dialled,
+                                 [&](auto dial) { return forbidden.contains(dial); }) >= 3;
+  }));
+  CHECK_FALSE(soon(
+      [&] {
+        return std::ranges::any_of(forbidden, [&](const auto& pair) {
+          return std::ranges::any_of(
+              swarm.nodes[pair.first]->report().peers,
+              [&](const auto& peer) { return peer.endpoint.address == pair.second.address; });
+        });
+      },
+      std::chrono::seconds(2)));
 }
 
 }  // namespace plexus::protocol_ext::test

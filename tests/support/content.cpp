@@ -4,6 +4,8 @@
 #include <random>
 #include <set>
 
+#include <zlib.h>
+
 #include "client/files.hpp"
 
 namespace plexus::test {
@@ -24,6 +26,23 @@ void flip_byte(const std::filesystem::path& path, std::size_t offset) {
   std::string content = client::read_file(path);
   content.at(offset) = static_cast<char>(~content.at(offset));
   write_file(path, content);
+}
+
+std::string as_utf16(const std::string& ascii, bool big_endian) {
+  std::string bytes = big_endian ? "\xfe\xff" : "\xff\xfe";
+  for (const char letter : ascii)
+    bytes += big_endian ? std::string{0, letter} : std::string{letter, 0};
+  return bytes;
+}
+
+std::string bencoded(const std::string& text) { return std::to_string(text.size()) + ":" + text; }
+
+std::string gzipped(std::string_view content) {
+  const client::TemporaryFolder folder;
+  gzFile file = gzopen((folder / "packed").c_str(), "wb1");
+  gzwrite(file, content.data(), static_cast<unsigned>(content.size()));
+  gzclose(file);
+  return client::read_file(folder / "packed");
 }
 
 std::string describe_tree(const std::filesystem::path& path) {

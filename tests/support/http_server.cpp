@@ -11,9 +11,11 @@
 
 namespace plexus::test {
 
-HttpServer::HttpServer(std::function<HttpReply(const HttpRequest&)> handler)
-    : handler_(std::move(handler)), listener_(::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
-  sockaddr_in address{.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+HttpServer::HttpServer(std::function<HttpReply(const HttpRequest&)> handler, std::string host)
+    : handler_(std::move(handler)),
+      host_(std::move(host)),
+      listener_(::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
+  sockaddr_in address{.sin_family = AF_INET, .sin_addr = {::inet_addr(host_.c_str())}};
   auto* generic = reinterpret_cast<sockaddr*>(&address);
   socklen_t length = sizeof address;
   if (::bind(listener_.get(), generic, length) != 0 || ::listen(listener_.get(), 16) != 0 ||
@@ -65,7 +67,8 @@ void HttpServer::serve() {
 
 std::string HttpServer::answer(const std::string& head, const std::string& from) const {
   const std::size_t start = head.find(' ') + 1;
-  HttpReply reply = handler_({head.substr(start, head.find(' ', start) - start), from});
+  HttpReply reply = handler_({head.substr(start, head.find(' ', start) - start), from, head});
+  if (reply.raw) return reply.body;
   const std::string range = "Range: bytes=";
   if (const std::size_t at = head.find(range); at != std::string::npos && reply.status == 200) {
     const std::size_t first = std::stoul(head.substr(at + range.size()));

@@ -46,7 +46,7 @@ Json Running::await(const std::string& type, const std::function<bool(const Json
     return ended || !found.is_null();
   });
   if (!found.is_null()) return found;
-  const std::string output = client::read_file(options_.output);
+  const std::string output = this->output();
   throw std::runtime_error(
       "no such " + type + " event came: " + errors() +
       output.substr(output.size() - std::min<std::size_t>(output.size(), 3000)));
@@ -117,8 +117,8 @@ client::ProcessResult Workspace::run(const Arguments& arguments, const std::stri
   return client::run_process(command(arguments), options, program_patience);
 }
 
-Running Workspace::start(const Arguments& arguments) {
-  const Arguments whole = command(arguments) + Arguments{"--json"};
+Running Workspace::start(const Arguments& arguments, const Arguments& launcher) {
+  const Arguments whole = launcher + command(arguments) + Arguments{"--json"};
   client::ProcessOptions options = process_options();
   options.output = folder_ / ("output-" + std::to_string(started_));
   options.errors = folder_ / ("errors-" + std::to_string(started_));

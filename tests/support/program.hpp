@@ -28,10 +28,12 @@ class Running {
   [[nodiscard]] Json last_progress() const { return events("progress").back(); }
   // ADDR:PORT, once it listens.
   std::string endpoint();
+  void signal(int number) { process_.signal(number); }
   // These give the exit code.
   int finish();
   int stop(int signal);
   [[nodiscard]] bool is_running() { return process_.running(); }
+  [[nodiscard]] std::string output() const { return client::read_file(options_.output); }
   [[nodiscard]] std::string errors() const { return client::read_file(options_.errors); }
 
  private:
@@ -53,7 +55,8 @@ class Workspace {
   // `get` and `seed` listen on a loopback address of their own unless --listen is given, and
   // have --no-discovery unless --discovery is. All share the default state folder.
   client::ProcessResult run(const Arguments& arguments, const std::string& input = "");
-  Running start(const Arguments& arguments);
+  // The launcher is put before the program, as `nice` would be.
+  Running start(const Arguments& arguments, const Arguments& launcher = {});
   // Seeds from origin, with its own state folder, and returns once it is ready.
   Running seed(const Arguments& arguments = {"album.torrent"});
 
