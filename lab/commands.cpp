@@ -81,6 +81,9 @@ void add_ring_lab_command(CLI::App& lab) {
   ring.add_option("--attackers", options->attackers_percent, "Their share of the members, in %")
       ->check(CLI::Range(0, 90).description(""))
       ->capture_default_str();
+  ring.add_option("--decoys", options->decoys, "Further keys that the besiegers announce with")
+      ->check(CLI::Range(0, 50'000).description(""))
+      ->capture_default_str();
   ring.add_option("--runs", options->runs)
       ->check(CLI::Range(1, 10'000).description(""))
       ->capture_default_str();

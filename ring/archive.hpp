@@ -30,6 +30,9 @@ struct List : std::vector<Item> {
 
 class Writer {
  public:
+  // Room for most statements, which would otherwise grow in several steps.
+  Writer() { bytes_.reserve(256); }
+
   void operator()(const auto&... values) { (put(values), ...); }
   std::string take() { return std::move(bytes_); }
 
@@ -113,6 +116,7 @@ class Reader {
     typename List<Item, Limit>::Length length = 0;
     get(length);
     good_ = good_ && length <= Limit;
+    if (good_ && Limit < 256) items.reserve(length);
     while (good_ && items.size() < length) get(items.emplace_back());
   }
   // An enumeration ends in `count`.

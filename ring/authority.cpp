@@ -201,6 +201,13 @@ Reply Authority::on(const Endpoint& from, const Leave& leave) {
   return Done{};
 }
 
+Reply Authority::on(const Endpoint& /*from*/, const Audit& audit) {
+  Cutoffs cutoffs;
+  for (const PublicKey& key : audit.keys) cutoffs.times.add(roster_.cutoff(key));
+  cutoffs.signature = notary().sign(Purpose::audit, pack(audit, cutoffs.times));
+  return cutoffs;
+}
+
 void Authority::record(const Notice& notice, const std::vector<Member>& placed) {
   roster_.apply(notice.ticket);
   Ticket second_places;

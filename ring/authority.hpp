@@ -58,6 +58,7 @@ class Authority : public Actor {
   Reply on(const Endpoint& from, const Renew& renew);
   Reply on(const Endpoint& from, const Notice& notice);
   Reply on(const Endpoint& from, const Leave& leave);
+  Reply on(const Endpoint& from, const Audit& audit);
   Reply on(const Endpoint& /*from*/, const auto& /*for_a_member*/) { return Declined{}; }
 
   bool genuine(const Endpoint& from, const Join& join);

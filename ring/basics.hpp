@@ -6,9 +6,13 @@
 #include <chrono>
 #include <compare>
 #include <cstdint>
+#include <cstring>
 #include <functional>
 #include <limits>
 #include <string>
+#include <tuple>
+
+#include <endian.h>
 
 namespace plexus::ring {
 
@@ -67,7 +71,16 @@ struct Endpoint {
   std::uint16_t port = 0;
 
   void fields(auto& io) { io(address, port); }
-  friend auto operator<=>(const Endpoint&, const Endpoint&) = default;
+  friend bool operator==(const Endpoint&, const Endpoint&) = default;
+  friend auto operator<=>(const Endpoint& a, const Endpoint& b) { return a.order() <=> b.order(); }
+
+ private:
+  // As the bytes compare, without a call to memcmp for each step through a map.
+  [[nodiscard]] std::tuple<std::uint64_t, std::uint64_t, std::uint16_t> order() const {
+    std::array<std::uint64_t, 2> halves{};
+    std::memcpy(halves.data(), address.data(), address.size());
+    return {be64toh(halves[0]), be64toh(halves[1]), port};
+  }
 };
 
 struct Datagram {

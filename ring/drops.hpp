@@ -13,7 +13,7 @@ enum class Drop : std::uint8_t {
   foreign,  // of another ring or version
   forged,
   expired,
-  expelled,  // a certificate that a ticket has ended
+  expelled,  // a certificate that a ticket or an audit has ended
   replayed,
   unsolicited,
   over_limit,

@@ -102,6 +102,14 @@ struct Records {
   void fields(auto& io) { io(items); }
 };
 
+// For each key of an Audit: its certificates from before this time have ended.
+struct Cutoffs {
+  List<Time, 32> times;
+  Signature signature{};  // over the Audit and the times
+
+  void fields(auto& io) { io(times, signature); }
+};
+
 // Requests to an authority.
 
 struct CheckIn {
@@ -159,6 +167,14 @@ struct Notice {
 
   void signed_fields(auto& io) { io(ticket, placed, voucher); }
   void fields(auto& io) { io(ticket, placed, voucher, signature); }
+};
+
+struct Audit {
+  using Reply = Cutoffs;
+  std::uint64_t challenge = 0;
+  List<PublicKey, 32> keys;
+
+  void fields(auto& io) { io(challenge, keys); }
 };
 
 // Requests to a member.
@@ -261,9 +277,9 @@ struct Leave {
 
 // The position in each list is the kind on the wire: add at the end only.
 using Request = std::variant<CheckIn, Join, Renew, Notice, Move, Tell, Hello, Describe, Find, Vet,
-                             ListTickets, Store, ListRecords, GetRecords, Leave>;
+                             ListTickets, Store, ListRecords, GetRecords, Leave, Audit>;
 using Reply = std::variant<Retry, Done, Declined, Standing, Verdict, Certificates, Welcome, Found,
-                           Tickets, Listing, Records>;
+                           Tickets, Listing, Records, Cutoffs>;
 
 struct Header {
   std::uint32_t ring = 0;   // the start of its id

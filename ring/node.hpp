@@ -41,7 +41,8 @@ class Node : public Actor {
                 const std::optional<Invitation>& invitation = {});
 
   // Looks for the topic's peers, at growing intervals, until it is dropped. With a port other than
-  // 0 it also announces us. `eager` keeps the intervals short.
+  // 0 it also announces us. `eager` keeps the intervals short, and reads a crowded topic to its
+  // end.
   void follow(const Topic& topic, std::uint16_t port, bool eager);
   void unfollow(const Topic& topic) { interests_.erase(topic); }
   // A peer comes again with each search that finds it.
@@ -67,6 +68,7 @@ class Node : public Actor {
     bool eager = false;
     Time due;
     Duration pause{};
+    Time next_full_reading;
   };
   struct Search;
   struct FingerChoice;
@@ -77,6 +79,7 @@ class Node : public Actor {
     std::vector<Fingerprint> wanted;
     std::function<bool(Fingerprint)> have;
     RecordSink take;
+    std::function<void()> then;  // optional; not called if the holder falls silent
   };
 
   // node.cpp: answers.
@@ -115,6 +118,17 @@ class Node : public Actor {
   void copy_tickets(const Endpoint& from, std::uint32_t skip);
   [[nodiscard]] Lookup lookup_of(Id target);
 
+  // node_audit.cpp
+  // By a ticket, or by an authority's answer to an audit.
+  [[nodiscard]] bool has_ended(const Member& member) const;
+  void audit_soon();
+  void audit_on_suspicion();
+  void plan_audit(Duration delay);
+  void audit_table();
+  void send_audit(Audit question, std::size_t turn, std::size_t tries_left);
+  void take_cutoffs(const Audit& question, const Cutoffs& reply);
+  void remember_cutoff(const PublicKey& key, Time cutoff);
+
   // node_fingers.cpp
   void refresh_a_finger();
   void vet(const std::shared_ptr<FingerChoice>& choice);
@@ -128,6 +142,10 @@ class Node : public Actor {
   void plan_search(Duration delay);
   void start_due_search();
   void visit(const std::shared_ptr<Search>& search, const Member& holder);
+  void read_records(const std::shared_ptr<Search>& search, const Endpoint& holder,
+                    std::uint32_t skip);
+  bool reads_on(const Search& search, const Listing& page, std::uint32_t skip);
+  void take_record(Search& search, const Record& record);
   void copy_records(const Endpoint& from, std::uint32_t skip);
   void collect(Collection collection);
 
@@ -149,6 +167,10 @@ class Node : public Actor {
   std::uint64_t upkeep_turn_ = 0;
   bool refreshing_finger_ = false;
   std::size_t finger_turn_ = 0;
+
+  std::map<PublicKey, Time> cutoffs_;  // of keys that we have met at a place that had ended
+  Time next_audit_ = never;
+  Duration audit_pause_{};
 
   RecordStore records_;
   std::map<Topic, Interest> interests_;

@@ -71,7 +71,7 @@ void Node::adopt(const FingerChoice& choice) {
   std::set<PublicKey> keys{notary().key()};
   for (const Member& candidate : choice.candidates) {
     if (keys.size() > members_per_finger) break;
-    if (wallet_.expels(candidate) || !keys.insert(candidate.key).second) continue;
+    if (has_ended(candidate) || !keys.insert(candidate.key).second) continue;
     hail(candidate, {},
          [this, candidate, own = choice.own, target = choice.target](const Welcome* welcome) {
            if (welcome == nullptr || own != self().id) return;

@@ -160,6 +160,7 @@ void Node::take_place(const Member& place, const std::vector<Member>& contacts) 
     if (id == self().id) settle_in();
   });
   plan_search({});
+  audit_soon();
 }
 
 }  // namespace plexus::ring

@@ -14,6 +14,14 @@ constexpr Duration search_spacing = 50ms;
 constexpr int max_searches = 16;
 // More than for a finger, since liars gather around a topic.
 constexpr std::size_t search_paths = 16;
+constexpr std::uint32_t page_size = decltype(Listing::items)::limit;
+// Holders' first pages are different samples, which serve a large swarm. Only decoys make the rest
+// worth reading, and every download that does so costs the holders the whole list.
+constexpr Duration full_reading_pause = 5min;
+// A lying holder can hand out any number of its own records, each with another port. An honest key
+// has more than one only after a restart or a change of address.
+constexpr std::size_t max_peers_per_key = 8;
+constexpr std::size_t max_seen = 4 * RecordStore::default_topic_capacity;
 constexpr std::size_t max_found = 8192;
 constexpr std::uint32_t max_copied_records = 8192;
 
@@ -22,9 +30,13 @@ constexpr std::uint32_t max_copied_records = 8192;
 struct Node::Search {
   Topic topic;
   std::optional<Record> own;
+  bool to_the_end = false;  // or else one page from each holder
   std::set<Endpoint> visited;
   std::set<Fingerprint> seen;
   std::set<Endpoint> peers;
+  std::map<PublicKey, std::size_t> peers_named;
+
+  [[nodiscard]] Arc place() const { return {place_of(topic), place_of(topic)}; }
 };
 
 Reply Node::on(const Endpoint& /*from*/, const Store& store) {
@@ -89,7 +101,11 @@ void Node::start_due_search() {
   interest.due = now() + interest.pause;
 
   const auto search = std::make_shared<Search>(Search{topic});
-  if (interest.port != 0) search->own = notary().record(topic, interest.port, self(), now());
+  search->to_the_end = interest.eager && now() >= interest.next_full_reading;
+  if (interest.port != 0) {
+    search->own = notary().record(topic, interest.port, self(), now());
+    search->seen.insert(search->own->fingerprint());
+  }
   for (const Member& holder : table_->holders(place_of(topic)).members) visit(search, holder);
 
   Lookup lookup = lookup_of(place_of(topic));
@@ -107,30 +123,47 @@ void Node::start_due_search() {
 // majority, but all that they can do is keep quiet about a record.
 void Node::visit(const std::shared_ptr<Search>& search, const Member& holder) {
   if (!search->visited.insert(holder.endpoint).second) return;
-  const RecordSink take = [this, search](const Record& record) {
-    search->seen.insert(record.fingerprint());
-    if (record.topic == search->topic && record.owner.key != notary().key() &&
-        found_.size() < max_found && search->peers.insert(record.peer()).second) {
-      found_.push_back({record.topic, record.peer()});
-    }
-  };
-  const Arc place{place_of(search->topic), place_of(search->topic)};
+  if (holder.key != notary().key()) {
+    if (search->own) ask(holder.endpoint, Store{*search->own});
+    return read_records(search, holder.endpoint, 0);
+  }
+  if (search->own) hold(*search->own);
+  for (std::uint32_t skip = 0;; skip += page_size) {
+    const Listing page = records_.list(search->place(), skip);
+    for (const Fingerprint held : page.items) take_record(*search, *records_.find(held));
+    if (!reads_on(*search, page, skip)) return;
+  }
+}
 
-  if (holder.key == notary().key()) {
-    if (search->own) hold(*search->own);
-    for (const Fingerprint held : records_.list(place, 0).items) take(*records_.find(held));
-    return;
-  }
-  if (search->own) {
-    search->seen.insert(search->own->fingerprint());
-    ask(holder.endpoint, Store{*search->own});
-  }
-  ask(holder.endpoint, ListRecords{self(), place},
-      [this, search, take, endpoint = holder.endpoint](const Listing* listing) {
-        if (listing == nullptr) return;
-        const auto have = [search](Fingerprint print) { return search->seen.contains(print); };
-        collect({endpoint, listing->items, have, take});
-      });
+void Node::read_records(const std::shared_ptr<Search>& search, const Endpoint& holder,
+                        std::uint32_t skip) {
+  ask(holder, ListRecords{self(), search->place(), skip}, [=, this](const Listing* page) {
+    if (page == nullptr) return;
+    Collection collection{holder, page->items,
+                          [search](Fingerprint print) { return search->seen.contains(print); },
+                          [this, search](const Record& record) { take_record(*search, record); }};
+    if (reads_on(*search, *page, skip)) {
+      collection.then = [=, this] { read_records(search, holder, skip + page_size); };
+    }
+    collect(std::move(collection));
+  });
+}
+
+bool Node::reads_on(const Search& search, const Listing& page, std::uint32_t skip) {
+  if (!search.to_the_end || !page.items.full()) return false;
+  const auto interest = interests_.find(search.topic);
+  if (interest != interests_.end()) interest->second.next_full_reading = now() + full_reading_pause;
+  return skip + page_size < RecordStore::default_topic_capacity;
+}
+
+void Node::take_record(Search& search, const Record& record) {
+  if (record.topic != search.topic) return;
+  if (search.seen.size() < max_seen) search.seen.insert(record.fingerprint());
+  if (record.owner.key == notary().key() || found_.size() >= max_found) return;
+  std::size_t& named = search.peers_named[record.owner.key];
+  if (named == max_peers_per_key || !search.peers.insert(record.peer()).second) return;
+  ++named;
+  found_.push_back({record.topic, record.peer()});
 }
 
 // So records outlive the holders that they were first given to.
@@ -158,15 +191,18 @@ void Node::collect(Collection collection) {
     if (!collection.have(wanted.back())) get.fingerprints.add(wanted.back());
     wanted.pop_back();
   }
-  if (get.fingerprints.empty()) return;
+  if (get.fingerprints.empty()) {
+    if (collection.then) collection.then();
+    return;
+  }
 
   const Endpoint holder = collection.holder;
-  ask(holder, get, [this, rest = std::move(collection)](const Records* reply) {
+  ask(holder, get, [this, rest = std::move(collection)](const Records* reply) mutable {
     if (reply == nullptr) return;
     for (const Record& record : reply->items) {
       if (!rest.have(record.fingerprint()) && notary().check(record, now())) rest.take(record);
     }
-    collect(rest);
+    collect(std::move(rest));
   });
 }
 

@@ -82,16 +82,21 @@ void Node::find_neighbours(std::vector<Member> starts, std::function<void()> the
 
 void Node::consider(const Member& member) {
   if (member.key == notary().key() || !table_->has_room_for(member.id)) return;
-  if (wallet_.expels(member)) return doubt(member.id);
+  if (has_ended(member)) return doubt(member.id);
   greet(member);
 }
 
 // The one way into the table, for a member that has proved its place.
 bool Node::admit(const Member& member) {
-  if (wallet_.expels(member)) return notary().drop(Drop::expelled);
+  if (has_ended(member)) return notary().drop(Drop::expelled);
   if (notary().expired(member, now())) return notary().drop(Drop::expired);
   std::erase_if(former_, [&](const Member& former) { return former.key == member.key; });
-  return table_->add_neighbour(member);
+  const bool unexplained =
+      table_->stretch().contains(member.id) && now() > member.issued + doubt_time;
+  if (!table_->add_neighbour(member)) return false;
+  // We thought that we knew everyone there, and it has not just arrived.
+  if (unexplained) audit_on_suspicion();
+  return true;
 }
 
 void Node::greet(const Member& member) {

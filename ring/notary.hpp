@@ -24,6 +24,7 @@ enum class Purpose : std::uint8_t {
   welcome,
   proof,
   topic,
+  audit,
 };
 
 class Notary {

@@ -22,7 +22,7 @@ std::optional<Drop> RecordStore::put(const Record& record) {
 bool RecordStore::make_room(const Slot& slot, const PublicKey& owner) {
   const auto first = records_.lower_bound({slot.first, 0});
   const auto end = records_.upper_bound({slot.first, std::numeric_limits<std::uint64_t>::max()});
-  if (static_cast<std::size_t>(std::distance(first, end)) >= topic_capacity) {
+  if (static_cast<std::size_t>(std::distance(first, end)) >= topic_capacity_) {
     if (std::prev(end)->first < slot) return false;
     erase(std::prev(end));
   }

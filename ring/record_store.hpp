@@ -11,14 +11,16 @@ namespace plexus::ring {
 
 class RecordStore {
  public:
-  static constexpr std::size_t topic_capacity = 128;
+  // A decoy takes a key, so it takes this many keys to push an honest record out of any holder.
+  static constexpr std::size_t default_topic_capacity = 4096;
 
   // A crowded topic keeps the owners of the lowest rank. If that is a secret of each holder, each
   // keeps another sample, however often anyone announces.
   using Rank = std::function<std::uint64_t(const Record&)>;
 
-  explicit RecordStore(Rank rank, std::size_t capacity = 32'768)
-      : rank_(std::move(rank)), capacity_(capacity) {}
+  explicit RecordStore(Rank rank, std::size_t capacity = 32'768,
+                       std::size_t topic_capacity = default_topic_capacity)
+      : rank_(std::move(rank)), capacity_(capacity), topic_capacity_(topic_capacity) {}
 
   // The record must have been checked. Returns why it was not kept.
   std::optional<Drop> put(const Record& record);
@@ -37,6 +39,7 @@ class RecordStore {
 
   Rank rank_;
   std::size_t capacity_;
+  std::size_t topic_capacity_;
   Slots records_;
   std::map<Fingerprint, Slot> slots_;
   std::map<PublicKey, std::size_t> counts_;

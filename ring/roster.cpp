@@ -83,6 +83,12 @@ bool Roster::outdated(const Member& member) const {
                                        : entry->member.issued >= member.issued;
 }
 
+Time Roster::cutoff(const PublicKey& key) const {
+  const Entry* entry = find(key);
+  if (entry == nullptr) return {};
+  return entry->member.issued + Duration(entry->presence == Presence::expelled ? 1 : 0);
+}
+
 std::vector<Member> Roster::following(Id place, std::size_t count) const {
   std::vector<Member> members;
   walk_clockwise(present_, place, [&](const Member& member) {

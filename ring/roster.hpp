@@ -32,6 +32,8 @@ class Roster {
   [[nodiscard]] const Member* find_present(Id id) const;
   // Whether we know that it is not its key's place any more.
   [[nodiscard]] bool outdated(const Member& member) const;
+  // The key's certificates from before this time have ended. For an unknown key, none has.
+  [[nodiscard]] Time cutoff(const PublicKey& key) const;
   // Of those present: clockwise from the place, or half of them from each side.
   [[nodiscard]] std::vector<Member> following(Id place, std::size_t count) const;
   [[nodiscard]] std::vector<Member> around(Id place, std::size_t count) const;

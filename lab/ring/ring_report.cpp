@@ -53,8 +53,12 @@ class RingFigures {
 
 RingPlan plan_for(const RingLabOptions& options, const JoinRule& rule, int run) {
   const auto members = static_cast<std::size_t>(options.members);
-  return {members, members * options.attackers_percent / 100, rule.turns,
-          rejoins_per_member * members, options.seed + run};
+  return {members,
+          members * options.attackers_percent / 100,
+          rule.turns,
+          rejoins_per_member * members,
+          options.seed + run,
+          static_cast<std::size_t>(options.decoys)};
 }
 
 PageSection tickets_experiment(const RingLabOptions& options, RingFigures& figures) {
@@ -158,7 +162,7 @@ PageSection siege_experiment(const RingLabOptions& options, RingFigures& figures
 PageSection cost_experiment(const RingLabOptions& options, RingFigures& figures) {
   Table table{"What a join and a place cost",
               {"members", "routing questions", "paper's 4 log n", "datagrams with authorities",
-               "among members", "idle bytes a second", "tickets held"},
+               "of audits", "among members", "idle bytes a second", "tickets held"},
               {},
               1};
   BarPanel panel{"Datagrams to and from authorities, for one join"};
@@ -168,14 +172,16 @@ PageSection cost_experiment(const RingLabOptions& options, RingFigures& figures)
       const CostResult cost = measure_costs(members, options.seed + run);
       figures.add(row, "finds", cost.finds_per_join);
       figures.add(row, "datagrams", cost.datagrams_per_join);
+      figures.add(row, "auditing", cost.auditing_per_join);
       figures.add(row, "settling", cost.settling_per_join);
       figures.add(row, "idle", cost.idle_bytes_per_second);
       figures.add(row, "wallet", cost.tickets_per_wallet);
     }
     table.rows.push_back({row, figures.cell(row, "finds"),
                           fmt::format("{:.0f}", 4 * std::log2(members)),
-                          figures.cell(row, "datagrams", 0), figures.cell(row, "settling", 0),
-                          figures.cell(row, "idle", 0), figures.cell(row, "wallet", 0)});
+                          figures.cell(row, "datagrams", 0), figures.cell(row, "auditing", 0),
+                          figures.cell(row, "settling", 0), figures.cell(row, "idle", 0),
+                          figures.cell(row, "wallet", 0)});
     const Interval datagrams = figures.mean(row, "datagrams");
     panel.bars.push_back(
         {row + " members", chart_colour(0), datagrams, fmt::format("{:.0f}", datagrams.mean)});
@@ -210,6 +216,7 @@ void run_ring_lab(const RingLabOptions& options) {
   Json results{{"version", ring_results_version},
                {"members", options.members},
                {"attackers_percent", options.attackers_percent},
+               {"decoys", options.decoys},
                {"seed", options.seed}};
   std::vector<PageSection> sections;
   for (const auto& [name, run] : ring_experiments) {

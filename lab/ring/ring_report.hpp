@@ -12,6 +12,7 @@ struct RingLabOptions {
   std::vector<std::string> experiments;  // empty: all
   int members = 1000;
   int attackers_percent = 20;
+  int decoys = 0;  // beyond the one that each attacker announces
   int runs = 3;
   std::uint64_t seed = 1;
   std::filesystem::path out = "out";

@@ -13,7 +13,8 @@ using namespace std::chrono_literals;
 constexpr std::size_t simulated_authorities = 3;
 constexpr ring::Time simulated_present{500'000h};
 constexpr double share_of_datagrams_lost = 0.01;
-// Twice what covers the ring; older tickets would all be pruned.
+// Twice what covers an even ring. In a dense cluster, where joins seldom land, older tickets still
+// count, and leaving them out stands for members who missed them.
 constexpr std::size_t past_tickets_per_member = 12;
 
 // Anyone could forge these signatures. The simulated attackers do not try: that is for the tests,
@@ -173,6 +174,18 @@ void SimulatedRing::act(std::size_t node, const std::function<void(ring::Node&)>
 }
 
 void SimulatedRing::add_newcomer() { add(std::make_shared<ring::Node>(setup(new_secret()))); }
+
+void SimulatedRing::plant_decoy(std::size_t node, std::uint16_t port) {
+  const ring::Notary decoy(charter_, new_secret(), crypto_);
+  const ring::Endpoint address{ring::v4_address(0x64000001 + (decoys_++ << 8U)), 1};
+  const ring::Member certificate = ring::Notary(charter_, authority_secrets_.front(), crypto_)
+                                       .certify(decoy.key(), address, network_.now());
+  gang_->endpoints.insert(address);
+  const ring::Store store{decoy.record(topic_, port, certificate, network_.now())};
+  act(node, [&](ring::Node& self) {
+    for (const std::size_t holder : successors()) self.ask(endpoint(holder), store);
+  });
+}
 
 void SimulatedRing::add(std::shared_ptr<ring::Node> node) {
   network_.attach(endpoint(nodes_.size()), node);

@@ -16,6 +16,7 @@ struct RingPlan {
   // One a second: by the attackers, to surround the topic, or if there are none by anyone.
   std::size_t past_rejoins = 0;
   std::uint64_t seed = 1;
+  std::size_t decoys = 0;  // keys that the attackers have besides, with no place on the ring
 };
 
 class SimulatedRing {
@@ -34,6 +35,8 @@ class SimulatedRing {
 
   void act(std::size_t node, const std::function<void(ring::Node&)>& work);
   void add_newcomer();
+  // Has the node give the topic's successors a record of a new key, at an address of its own.
+  void plant_decoy(std::size_t node, std::uint16_t port);
   void run_for(ring::Duration span) { network_.run_for(span); }
 
   // Sees each datagram that is sent.
@@ -59,6 +62,7 @@ class SimulatedRing {
   ring::VirtualNetwork network_;
   std::vector<std::shared_ptr<ring::Authority>> authorities_;
   std::vector<std::shared_ptr<ring::Node>> nodes_;
+  std::uint32_t decoys_ = 0;
 };
 
 }  // namespace plexus::lab

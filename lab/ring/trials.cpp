@@ -52,6 +52,10 @@ SiegeResult besiege(const RingPlan& plan) {
   for (std::size_t attacker = 0; attacker < plan.attackers; ++attacker) {
     search_once(attacker, swarm_port);
   }
+  for (std::size_t decoy = 0; decoy < plan.decoys; ++decoy) {
+    simulated.plant_decoy(decoy % std::max<std::size_t>(plan.attackers, 1), swarm_port);
+    simulated.run_for(2ms);
+  }
   simulated.act(seed, [&](ring::Node& self) { self.follow(topic, swarm_port, false); });
   simulated.run_for(5s);
 
@@ -91,10 +95,12 @@ CostResult measure_costs(std::size_t members, std::uint64_t seed) {
   struct Counts {
     std::size_t finds = 0;
     std::size_t with_authorities = 0;
+    std::size_t audits = 0;
     std::size_t among_members = 0;
     std::size_t bytes = 0;
   } counts;
   std::set<std::uint64_t> check_ins;  // nonces, which all datagrams of one exchange share
+  std::set<std::uint64_t> audits;
   std::set<std::uint64_t> finds;
   simulated.watch = [&](const ring::Endpoint& from, const ring::Datagram& datagram) {
     if (!simulated.is_authority(from)) counts.bytes += datagram.bytes.size();
@@ -105,7 +111,9 @@ CostResult measure_costs(std::size_t members, std::uint64_t seed) {
     const std::uint64_t nonce = std::get<ring::Packet>(ring::decode(datagram.bytes)).header.nonce;
     const auto check_in = ring::request_in<ring::CheckIn>(datagram);
     if (check_in && check_in->own) check_ins.insert(nonce);  // a member's, so upkeep
-    if (!check_ins.contains(nonce)) ++counts.with_authorities;
+    if (ring::request_in<ring::Audit>(datagram)) audits.insert(nonce);
+    if (!check_ins.contains(nonce))
+      ++(audits.contains(nonce) ? counts.audits : counts.with_authorities);
     if (ring::request_in<ring::Find>(datagram) && finds.insert(nonce).second) ++counts.finds;
   };
   simulated.run_for(cycle);
@@ -119,12 +127,17 @@ CostResult measure_costs(std::size_t members, std::uint64_t seed) {
   }
   simulated.run_for(cycle - newcomers * 4s);
   // On average the newcomers were there for two thirds of the span.
-  const double upkeep =
-      static_cast<double>(idle.among_members) * (1 + quotient(newcomers, members) * 2 / 3);
+  const auto beyond_upkeep = [&](std::size_t Counts::*count) {
+    const double upkeep =
+        static_cast<double>(idle.*count) * (1 + quotient(newcomers, members) * 2 / 3);
+    return quotient(static_cast<double>(counts.*count) - upkeep, simulated.joins());
+  };
   return {quotient(counts.finds, simulated.joins()),
           quotient(counts.with_authorities, simulated.joins()),
-          quotient(static_cast<double>(counts.among_members) - upkeep, simulated.joins()),
-          quotient(idle.bytes, members * (cycle / 1s)), quotient(tickets, members)};
+          beyond_upkeep(&Counts::audits),
+          beyond_upkeep(&Counts::among_members),
+          quotient(idle.bytes, members * (cycle / 1s)),
+          quotient(tickets, members)};
 }
 
 }  // namespace plexus::lab

@@ -20,6 +20,7 @@ SiegeResult besiege(const RingPlan& plan);
 struct CostResult {
   double finds_per_join = 0;         // routing questions from the authority
   double datagrams_per_join = 0;     // to and from authorities
+  double auditing_per_join = 0;      // members' audits, beyond their upkeep
   double settling_per_join = 0;      // among members, beyond their upkeep
   double idle_bytes_per_second = 0;  // that a member sends
   double tickets_per_wallet = 0;

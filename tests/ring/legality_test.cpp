@@ -112,6 +112,25 @@ TEST_CASE("A hoarded old id is rejected even by members who came later") {
   CHECK(drops_in(ring, Drop::expelled) == before + 7);
 }
 
+TEST_CASE("A member that is killed and started again still rejects a hoarded id") {
+  Community ring(1);
+  ring.grow(2);
+  const auto hoarder = ring.members[0];
+  const auto killed = ring.members[1];
+  const Member hoarded = hoarder.place();
+  ring.network.act(hoarder.endpoint, [&] { hoarder.node->rejoin(); });
+  ring.run_for(15s);
+  const std::string stored = pack(killed.node->memory());
+  ring.kill_authority(0);
+  ring.kill(hoarder.endpoint);
+  ring.kill(killed.endpoint);
+
+  ring.start_at(killed.endpoint, killed.secret, unpack<NodeMemory>(stored).value());
+  greet_everyone(ring, hoarded, hoarder.secret);
+  CHECK(ring.believers_in(hoarded.id) == 0);
+  CHECK(drops_in(ring, Drop::expelled) == 1);
+}
+
 TEST_CASE("An expired certificate is rejected") {
   Community ring;
   ring.grow(3);
@@ -159,6 +178,18 @@ TEST_CASE("A forged ticket expels nobody") {
   ticket.signature = ring.notary(ring.members[0].secret).sign(Purpose::ticket, signed_part(ticket));
   for (const auto& member : ring.members) ring.ask(member.endpoint, Tell{ticket});
   CHECK(drops_in(ring, Drop::forged) == 4);
+  CHECK(ring.consistent());
+}
+
+TEST_CASE("An expired ticket expels nobody") {
+  Community ring;
+  ring.grow(3);
+  Ticket ticket;
+  ticket.ended.add(ring.members[0].place().id);
+  const Time issued = ring.now() - ring.charter.certificate_lifetime - 1s;
+  ticket = ring.notary(ring.authority_secrets[0]).seal(ticket, issued);
+  for (const auto& member : ring.members) ring.ask(member.endpoint, Tell{ticket});
+  CHECK(drops_in(ring, Drop::expired) == 3);
   CHECK(ring.consistent());
 }
 

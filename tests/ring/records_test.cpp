@@ -18,6 +18,40 @@ class Censor : public Node {
   }
 };
 
+// Lists fifty records of its own, each with another port.
+class PortSpammer : public Node {
+ public:
+  using Node::Node;
+
+ protected:
+  Reply answer(const Endpoint& from, const Request& request) override {
+    if (std::holds_alternative<ListRecords>(request)) {
+      Listing listing;
+      for (Fingerprint port = 1; port <= 50; ++port) listing.items.add(port);
+      return listing;
+    }
+    const auto* get = std::get_if<GetRecords>(&request);
+    if (get == nullptr) return Node::answer(from, request);
+    Records records;
+    for (const Fingerprint port : get->fingerprints) {
+      records.items.add(
+          notary().record(film, static_cast<std::uint16_t>(port), table()->self(), now()));
+    }
+    return records;
+  }
+};
+
+// Gives the holder records of so many new keys.
+void plant_decoys(Community& ring, const Endpoint& holder, int count) {
+  const Notary authority = ring.notary(ring.authority_secrets[0]);
+  const Endpoint sender = ring.new_endpoint();
+  for (; count > 0; --count) {
+    const Notary decoy = ring.notary(ring.new_secret());
+    const Member place = authority.certify(decoy.key(), ring.new_endpoint(), ring.now());
+    REQUIRE(ring.ask(holder, Store{decoy.record(film, 6881, place, ring.now())}, sender));
+  }
+}
+
 // After this the seed says nothing more.
 Endpoint announce_once(Community& ring, const Community::Participant& seed) {
   ring.follow(seed, film, 6881);
@@ -69,6 +103,49 @@ TEST_CASE("One honest holder outweighs a majority that denies a record") {
   CHECK(ring.search(ring.start_at(ring.new_endpoint(), ring.new_secret()), film) == std::set{seed});
 }
 
+TEST_CASE("Two thousand decoys do not hide a seed from a download") {
+  Community ring(1);
+  ring.grow(2);
+  const auto holder = ring.members[0];
+  const Endpoint seed = announce_once(ring, ring.members[1]);
+  ring.kill(ring.members[1].endpoint);
+  plant_decoys(ring, holder.endpoint, 2000);
+  CHECK(ring.search(holder, film).size() == 2001);
+
+  const auto found = ring.search(ring.join(), film, 15s);
+  CHECK(found.contains(seed));
+  CHECK(found.size() == 2001);
+}
+
+TEST_CASE("A crowded topic is read to its end by downloads only and seldom") {
+  Community ring(1);
+  ring.grow(2);
+  const auto searcher = ring.members[1];
+  plant_decoys(ring, ring.members[0].endpoint, 150);
+  int later_pages = 0;
+  ring.passes = [&](const Endpoint& from, const Datagram& datagram) {
+    const auto list = request_in<ListRecords>(datagram);
+    const bool searching = list && list->stretch.first == list->stretch.last;
+    later_pages += from == searcher.endpoint && searching && list->skip > 0 ? 1 : 0;
+    return true;
+  };
+  ring.network.act(searcher.endpoint, [&] { searcher.node->follow(film, 0, false); });
+  ring.run_for(10s);
+  CHECK(later_pages == 0);
+  ring.follow(searcher, film, 0);
+  ring.run_for(4min);
+  CHECK(later_pages == 1);
+  ring.run_for(3min);
+  CHECK(later_pages == 2);
+}
+
+TEST_CASE("One key names only a few peers to a search") {
+  Community ring(1);
+  ring.join<PortSpammer>();
+  const auto searcher = ring.join();
+  CHECK(ring.search(searcher, film, 900ms).size() == 8);
+}
+
 TEST_CASE("Forged and expired and replayed records are dropped and counted") {
   Community ring(1);
   ring.grow(2);
@@ -99,7 +176,7 @@ TEST_CASE("Forged and expired and replayed records are dropped and counted") {
 }
 
 TEST_CASE("Announcing again and again pushes nobody out of a crowded topic") {
-  RecordStore store(rank_by_owner);
+  RecordStore store(rank_by_owner, 1000, 128);
   const Record honest = unsigned_record(1, 100);
   store.put(honest);
   for (int second = 0; second < 3; ++second) {
@@ -108,7 +185,7 @@ TEST_CASE("Announcing again and again pushes nobody out of a crowded topic") {
       if (owner != 100) store.put(unsigned_record(1, static_cast<std::uint8_t>(owner), issued));
     }
   }
-  CHECK(store.size() == RecordStore::topic_capacity);
+  CHECK(store.size() == 128);
   CHECK(store.find(honest.fingerprint()) != nullptr);
 }
 

@@ -58,6 +58,10 @@ TEST_CASE("A datagram has the documented bytes") {
       "\0\0\0\0\0\0\1\5",
       41);
   CHECK(encode({1, 2, 3}, Request(Find{4, 0x105})) == expected);
+  CHECK(encode({}, Request(Leave{}))[4] == 14);
+  CHECK(encode({}, Request(Audit{}))[4] == 15);
+  CHECK(encode({}, Reply(Records{}))[4] == '\x8a');
+  CHECK(encode({}, Reply(Cutoffs{}))[4] == '\x8b');
   CHECK(pack(Certificate{}).size() == 123);
   CHECK(pack(Record{}).size() == 229);
 }
