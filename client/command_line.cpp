@@ -56,7 +56,8 @@ Options configured_options(const CLI::App& command) {
 Options with_arguments(const CLI::App& command, Options options) {
   for (const OptionSpec& spec : option_table()) {
     const CLI::Option* given = command.get_option_no_throw("--" + spec.name);
-    if (given == nullptr) continue;
+    // A command may have an option of its own by the same name, as info has --json.
+    if (given == nullptr || given->get_group() != spec.group) continue;
     try {
       if (spec.kind != OptionSpec::Kind::flag) {
         if (!given->empty()) spec.apply(options, given->results());

@@ -61,13 +61,13 @@ TEST_CASE("a torrent may be nested 100 deep and hold ten million values") {
 
 TEST_CASE("a torrent may have two million pieces and so a size of many TiB") {
   const auto with_pieces = [](std::int64_t count) {
-    return "d4:infod6:lengthi" + std::to_string(count << 24) +
-           "e4:name1:x12:piece lengthi16777216e6:pieces" + bencoded(std::string(20 * count, 'h')) +
+    return "d4:infod6:lengthi" + std::to_string(count << 22) +
+           "e4:name1:x12:piece lengthi4194304e6:pieces" + bencoded(std::string(20 * count, 'h')) +
            "ee";
   };
   CHECK(client::list_files(*client::decode_sources(with_pieces(1 << 21), "it").at(0).metadata)
             .at(0)
-            .size == 1LL << 45);
+            .size == 1LL << 43);
   CHECK(contains(verdict_on(with_pieces((1 << 21) + 1)), "limit of 2097152 pieces"));
 }
 
