@@ -48,6 +48,7 @@ void Plxu::on_connected(const Peer& peer) {
 void Plxu::on_disconnected(const Peer& peer) {
   standing(peer) = {};
   Classic::on_disconnected(peer);
+  if (peer.unchoked) refill_idle_seed();
 }
 
 DrainCap& Plxu::drain(const Peer& peer) {
@@ -141,6 +142,7 @@ void Plxu::on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool
 void Plxu::on_interest(const Peer& peer) {
   const bool gave_up_slot = !peer.unchoked && peer.choke_changed_at == now();
   if (gave_up_slot || (peer.interested && slots_free_ > 0)) refill_slot();
+  if (gave_up_slot || peer.interested) refill_idle_seed();
 }
 
 void Plxu::on_seeding_changed() {

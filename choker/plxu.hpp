@@ -115,6 +115,7 @@ class Plxu : public WalkingChoker {
   }
   DrainCap& drain(const Peer& peer);
   void refill_slot();
+  void refill_idle_seed();
   void decide();
   void grant(Claims claims);
   void adjust_extra_slots(bool someone_waits);

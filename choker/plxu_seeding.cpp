@@ -94,6 +94,14 @@ Plxu::Claims Plxu::seeding_claims() {
   return claims;
 }
 
+// On a fast link a whole download can take less than the usual wait for a decision.
+void Plxu::refill_idle_seed() {
+  if (!seeding() || host().uplink.is_limited()) return;
+  bool serving = false;
+  for_each_peer([&](const Peer& peer) { serving = serving || peer.unchoked; });
+  if (!serving) wake_at(now() + settings().round / 1000);
+}
+
 // A turn lasts a period, and then those who have waited longest come first.
 double Plxu::turn(const Peer& peer) const {
   const Duration since_change = now() - peer.choke_changed_at;

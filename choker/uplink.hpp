@@ -22,6 +22,7 @@ class Uplink {
   [[nodiscard]] int slots() const;
   [[nodiscard]] Rate rate_per_slot() const { return capacity() / total_slots(); }
   [[nodiscard]] bool at_limit() const;
+  [[nodiscard]] bool is_limited() const { return limit_ > Rate{}; }
   // Whether one more slot might send more in all.
   [[nodiscard]] bool has_room() const;
 

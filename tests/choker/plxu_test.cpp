@@ -21,6 +21,21 @@ Bytes sent_over(Rig& rig, const std::vector<PeerId>& ids, Duration span) {
 
 }  // namespace
 
+TEST_CASE("a plxu seed with no limit does not sit idle while a peer waits") {
+  Rig rig("plxu", {.seeding = true, .pieces = 100, .upload = Rate{}});
+  const auto soon = [&] {
+    rig.now += std::chrono::milliseconds(10);
+    rig.choker->wake(rig.now);
+    return rig.unchoked();
+  };
+  soon();
+  rig.add_many(20, {.pieces = 0});
+  const std::set<PeerId> first = soon();
+  REQUIRE_FALSE(first.empty());
+  for (const PeerId id : first) rig.remove(id);
+  CHECK(soon().size() >= first.size());
+}
+
 TEST_CASE("plxu repays in proportion to what each partner gave") {
   Rig rig("plxu", {.upload = kib_per_second(500)});
   const auto generous = rig.add_many(8, {kib_per_second(50)});
