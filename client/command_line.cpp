@@ -106,6 +106,23 @@ void add_get_and_seed(CLI::App& app) {
   });
 }
 
+void add_daemon_and_status(CLI::App& app) {
+  CLI::App* daemon = app.add_subcommand("daemon", "Keep many torrents, under Transmission's RPC");
+  add_table_options(*daemon, [](const OptionSpec& spec) {
+    return spec.name != "files" && spec.name != "peers" && !spec.name.ends_with("timeout");
+  });
+  daemon->callback([=] { run_daemon(with_arguments(*daemon, configured_options(*daemon))); });
+
+  CLI::App* status =
+      app.add_subcommand("status", "Show a daemon's torrents, and who is served why");
+  add_table_options(*status, [](const OptionSpec& spec) {
+    return spec.name == "rpc" || spec.name == "rpc-user" || spec.name == "rpc-password-file" ||
+           spec.name == "json";
+  });
+  status->get_option("--json")->description("As one JSON object");
+  status->callback([=] { run_status(with_arguments(*status, configured_options(*status))); });
+}
+
 void add_create(CLI::App& app) {
   const auto options = std::make_shared<CreateOptions>();
   CLI::App* create = app.add_subcommand("create", "Make a torrent, and print its magnet link");
@@ -197,6 +214,7 @@ int run_command_line(int argc, const char* const* argv,
     app.set_version_flag("--version", "plexus " PLEXUS_VERSION);
     app.require_subcommand(1);
     add_get_and_seed(app);
+    add_daemon_and_status(app);
     add_create(app);
     add_info_and_verify(app);
     add_ring_commands(app, add_route_options);

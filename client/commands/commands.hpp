@@ -14,6 +14,9 @@ void run_seed(const std::vector<std::string>& sources, const Options& options);
 void run_info(const std::string& source, const Options& options, bool json);
 void run_verify(const std::string& source, const Options& options);
 
+void run_daemon(const Options& options);
+void run_status(const Options& options);
+
 struct CreateOptions {
   std::filesystem::path content;
   std::filesystem::path output;  // "-": standard output

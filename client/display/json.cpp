@@ -49,6 +49,18 @@ Json walks_json(const choker::WalkCounts& walks) {
           {"dialled", walks.dialled}};
 }
 
+void add_choking(Json& line, const protocol_ext::TorrentReport& choking) {
+  line["peers"] = Json::array();
+  for (const auto& peer : choking.peers) line["peers"].push_back(peer_json(peer));
+  line["walks"] = walks_json(choking.walks);
+  for (int reason = 0; reason < choker::reason_count; ++reason) {
+    line["sent_by_reason"][std::string(to_string(static_cast<choker::Reason>(reason)))] =
+        choking.sent_by_reason.at(reason);
+  }
+  line["estimates"] = Json::object();
+  for (const auto& [name, value] : choking.estimates) line["estimates"][name] = value;
+}
+
 void add_progress(Json& line, const TransferStatus& status) {
   line["name"] = status.name;
   line["info_hash"] = status.info_hash;
@@ -66,15 +78,7 @@ void add_progress(Json& line, const TransferStatus& status) {
   line["stalled"] = text_or_null(status.stalled);
   line["connected"] = status.connected;
   line["seeds"] = status.seeds;
-  line["peers"] = Json::array();
-  for (const auto& peer : status.choking.peers) line["peers"].push_back(peer_json(peer));
-  line["walks"] = walks_json(status.choking.walks);
-  for (int reason = 0; reason < choker::reason_count; ++reason) {
-    line["sent_by_reason"][std::string(to_string(static_cast<choker::Reason>(reason)))] =
-        status.choking.sent_by_reason.at(reason);
-  }
-  line["estimates"] = Json::object();
-  for (const auto& [name, value] : status.choking.estimates) line["estimates"][name] = value;
+  add_choking(line, status.choking);
 }
 
 class JsonDisplay final : public Display {
@@ -125,6 +129,12 @@ class JsonDisplay final : public Display {
 }  // namespace
 
 std::unique_ptr<Display> make_json_display() { return std::make_unique<JsonDisplay>(); }
+
+std::string choking_json(const protocol_ext::TorrentReport& choking) {
+  Json keys;
+  add_choking(keys, choking);
+  return json_line(keys);
+}
 
 std::string source_json(const Source& source) {
   const auto& metadata = source.metadata;

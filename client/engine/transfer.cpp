@@ -1,5 +1,7 @@
 #include "client/engine/transfer.hpp"
 
+#include <cerrno>
+
 #include <fmt/core.h>
 #include <libtorrent/alert_types.hpp>
 #include <libtorrent/announce_entry.hpp>
@@ -10,6 +12,7 @@
 
 #include "client/engine/file_check.hpp"
 #include "client/engine/resume.hpp"
+#include "client/files.hpp"
 #include "client/quantities.hpp"
 #include "client/source/file_choice.hpp"
 #include "client/text.hpp"
@@ -42,6 +45,15 @@ std::vector<ListedFile> wanted_files(const lt::torrent_info& metadata,
   }
   if (files.empty()) throw Failure(ExitCode::bad_input, "none of the torrent's files is chosen");
   return files;
+}
+
+// On a full disk, touching a mapped file raises a signal, which libtorrent calls a bad address.
+void throw_if_disk_is_full(const lt::alert& alert, const std::filesystem::path& folder) {
+  const auto* file = lt::alert_cast<lt::file_error_alert>(&alert);
+  if (file == nullptr || file->error.value() != EFAULT) return;
+  if (std::error_code ignored; std::filesystem::space(folder, ignored).available < choker::mib) {
+    fail_on_disk("write in", folder, ENOSPC);
+  }
 }
 
 }  // namespace
@@ -151,6 +163,7 @@ void Transfer::on_alert(const lt::alert& alert) {
 }
 
 void Transfer::react(const lt::alert& alert) {
+  throw_if_disk_is_full(alert, stored_.folder);
   throw_if_fatal(alert);
   note_server_trouble(alert);
   switch (alert.type()) {

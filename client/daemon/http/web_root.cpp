@@ -1,0 +1,74 @@
+#include "client/daemon/http/web_root.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include "client/failure.hpp"
+#include "client/files.hpp"
+#include "client/source/link.hpp"
+#include "client/text.hpp"
+
+namespace plexus::client::daemon {
+namespace {
+
+constexpr choker::Bytes largest_web_file = 32 * choker::mib;
+
+std::string web_content_type(const std::filesystem::path& file) {
+  static const std::map<std::string, std::string> types{
+      {".css", "text/css"},          {".gif", "image/gif"},
+      {".html", "text/html"},        {".ico", "image/vnd.microsoft.icon"},
+      {".jpg", "image/jpeg"},        {".js", "text/javascript"},
+      {".json", "application/json"}, {".mjs", "text/javascript"},
+      {".png", "image/png"},         {".svg", "image/svg+xml"},
+      {".txt", "text/plain"},        {".wasm", "application/wasm"},
+      {".woff", "font/woff"},        {".woff2", "font/woff2"}};
+  const auto found = types.find(lower_case(file.extension().native()));
+  return found != types.end() ? found->second : "application/octet-stream";
+}
+
+std::filesystem::path installed_web_root() {
+  for (const char* folder :
+       {"/usr/share/transmission/public_html", "/usr/share/transmission/web"}) {
+    if (std::error_code ignored; std::filesystem::is_directory(folder, ignored)) return folder;
+  }
+  return {};
+}
+
+}  // namespace
+
+WebRoot::WebRoot(const std::filesystem::path& named) : named_(named) {
+  if (std::error_code ignored; !named.empty() && !std::filesystem::is_directory(named, ignored)) {
+    throw Failure(ExitCode::bad_input, "--web-root: " + named.string() + " is not a folder");
+  }
+}
+
+HttpResponse WebRoot::serve(std::string_view path) const {
+  std::error_code error;
+  const auto root =
+      std::filesystem::canonical(named_.empty() ? installed_web_root() : named_, error);
+  if (error) {
+    return {404, "there is no web interface: install transmission-common, or give --web-root\n"};
+  }
+  HttpResponse missing{404, "no such file\n"};
+  std::string name = percent_decode(path);
+  if (name.empty() || name.ends_with('/')) name += "index.html";
+  // Even a path that comes back inside would tell which folders exist outside.
+  if (name.find('\0') != std::string::npos ||
+      ("/" + name + "/").find("/../") != std::string::npos) {
+    return missing;
+  }
+  const auto file = std::filesystem::canonical(root.native() + "/" + name, error);
+  const bool inside =
+      std::mismatch(root.begin(), root.end(), file.begin(), file.end()).first == root.end();
+  if (error || !inside || !std::filesystem::is_regular_file(file, error)) return missing;
+  try {
+    return {200,
+            read_file(file, largest_web_file),
+            web_content_type(name),
+            {{"X-Frame-Options", "SAMEORIGIN"}}};
+  } catch (const Failure&) {
+    return missing;
+  }
+}
+
+}  // namespace plexus::client::daemon
