@@ -126,7 +126,7 @@ void AipsEstimator::watch(const Peer& peer) {
   record.last_seen = now;
   if (peer.choking_us) record.last_received = never;
   if (!peer.unchoked) record.last_sent = never;
-  if (peer.pieces >= owner_.torrent().pieces) return;
+  if (owner_.is_seed(peer)) return;
   if (record.watched_from == never || peer.pieces < record.pieces_at_first) {
     record.newcomer = owner_.rounds_passed() > rounds_per_period &&
                       peer.pieces < newcomer_progress * owner_.torrent().pieces;
@@ -197,7 +197,7 @@ void AipsEstimator::on_round() {
   int downloaders = 1;
   owner_.for_each_peer([&](const Peer& peer) {
     watch(peer);
-    downloaders += peer.pieces < owner_.torrent().pieces ? 1 : 0;
+    downloaders += owner_.is_seed(peer) ? 0 : 1;
   });
   const double size = std::max(downloaders, reported_size_);
   size_ = size_ > 0 ? smoothed(size_, size) : size;

@@ -26,6 +26,13 @@ const Peer* Choker::find(const Endpoint& endpoint) const {
   return found == peers_.end() ? nullptr : &*found;
 }
 
+void Choker::prefetch_for_payload(PeerId id, int step) const {
+  if (step > 0) return;
+  prefetch(peers_.data() + id.slot);
+  prefetch(unchecked_pieces_.data(), unchecked_pieces_.size());
+  prefetch(unchecked_.data(), unchecked_.size());
+}
+
 PeerId Choker::peer_connected(Time now, Endpoint endpoint, bool accepts_starter,
                               const std::optional<Address>& key) {
   setup_.now = now;

@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "choker/action.hpp"
+#include "choker/prefetch.hpp"
 #include "choker/random.hpp"
 #include "choker/setup.hpp"
 
@@ -94,7 +95,13 @@ class Choker {
   [[nodiscard]] bool seeding() const { return seeding_; }
   [[nodiscard]] int pieces_held() const { return pieces_held_; }
   [[nodiscard]] bool holds(PieceIndex piece) const { return held_[piece]; }
+  [[nodiscard]] bool is_seed(const Peer& peer) const { return peer.pieces >= torrent().pieces; }
   [[nodiscard]] std::int64_t rounds_passed() const { return rounds_passed_; }
+
+  // Hints for a driver of very many chokers, which change nothing: a wake is about to come, or
+  // payload to or from this peer. In the second step, what the first fetched is followed further.
+  virtual void prefetch_for_wake() const { prefetch(peers_.data(), peers_.size()); }
+  virtual void prefetch_for_payload(PeerId id, int step) const;
 
   // Whether to offer px_plx.
   [[nodiscard]] virtual bool speaks_plx() const { return false; }

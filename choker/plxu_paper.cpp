@@ -33,7 +33,7 @@ const Peer* PlxuPaper::exchanged() const { return exchange_ ? find(*exchange_) :
 
 void PlxuPaper::on_received(const Peer& peer, Bytes /*bytes*/) {
   // A peer that only seeds serve has nobody to trade with yet: it is still a newcomer.
-  if (peer.pieces < torrent().pieces) last_received_at_ = now();
+  if (!is_seed(peer)) last_received_at_ = now();
   if (peer.interested && !peer.unchoked && peer.receive_rate == Rate{}) refill_soon();
 }
 
@@ -96,7 +96,7 @@ void PlxuPaper::fill_slots(bool rerank) {
 void PlxuPaper::note_uploaders() {
   for_each_peer([&](const Peer& peer) {
     // A seed is not kept because it wants nothing, and would be of no use to anyone as a candidate.
-    if (peer.receive_rate > Rate{} && !peer.unchoked && peer.pieces < torrent().pieces &&
+    if (peer.receive_rate > Rate{} && !peer.unchoked && !is_seed(peer) &&
         !overstays(peer.endpoint)) {
       recent_uploaders().note(peer.endpoint, peer.receive_rate);
     }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
 #include <functional>
@@ -37,6 +38,10 @@ struct TorrentShape {
   int pieces = 0;
   Bytes piece_size = 0;
   Bytes size = 0;
+
+  [[nodiscard]] Bytes size_of(PieceIndex piece) const {
+    return std::min(piece_size, size - piece * piece_size);
+  }
 };
 
 // Everything a choker is made from. There is one choker per torrent.

@@ -146,7 +146,7 @@ struct Scenario {
     return static_cast<int>((size + piece_size - 1) / piece_size);
   }
   [[nodiscard]] Bytes size_of(choker::PieceIndex piece) const {
-    return std::min(piece_size, size - piece * piece_size);
+    return choker::TorrentShape{.piece_size = piece_size, .size = size}.size_of(piece);
   }
 };
 

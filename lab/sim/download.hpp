@@ -47,9 +47,7 @@ class Download {
   [[nodiscard]] const PieceSet& held() const { return held_; }
   [[nodiscard]] int pieces_held() const { return pieces_held_; }
   [[nodiscard]] bool complete() const { return pieces_held_ == shape_.pieces; }
-  [[nodiscard]] choker::Bytes size_of(PieceIndex piece) const {
-    return std::min(shape_.piece_size, shape_.size - piece * shape_.piece_size);
-  }
+  [[nodiscard]] choker::Bytes size_of(PieceIndex piece) const { return shape_.size_of(piece); }
   [[nodiscard]] choker::Bytes missing_of(PieceIndex piece) const {
     return size_of(piece) - states_[piece].blocks * choker::block_size;
   }

@@ -89,7 +89,7 @@ struct Node {
   bool false_data = false;
   bool by_deficit = false;  // Link::turn is bytes sent less bytes received
   bool flush_due = false;
-  bool fed = false;  // since it last asked the tracker
+
   bool fetched_any = false;
   std::unique_ptr<choker::Choker> choker;  // null while it is not in the swarm
   Time wake_at = choker::never;            // the one that is in the queue
@@ -102,7 +102,9 @@ struct Node {
   TokenBucket download_limit;  // a rate of zero: none
 
   Download download;
+  PieceSet announced;  // of those it holds
   Bytes held = 0;
+  Bytes fed = 0;  // since it last asked the tracker
   int connections = 0;
   int requests_since_survey = 0;
   Time surveyed_at;                                // when it last counted its neighbours' pieces

@@ -5,13 +5,14 @@
 #include <span>
 #include <vector>
 
+#include "choker/prefetch.hpp"
 #include "choker/random.hpp"
 #include "choker/units.hpp"
-#include "lab/sim/prefetch.hpp"
 
 namespace plexus::lab::sim {
 
 using choker::PieceIndex;
+using choker::prefetch;
 inline constexpr PieceIndex no_piece = -1;
 
 // One bit a piece. Sets that are combined have the same size.

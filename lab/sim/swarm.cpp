@@ -105,6 +105,7 @@ void Swarm::schedule_in(Duration span, EventKind kind, const Node& node) {
 void Swarm::handle(EventKind kind, Node& node) {
   if (kind == EventKind::arrive) return arrive(node);
   if (kind == EventKind::message) return deliver_letter();
+  if (kind == EventKind::news) return deliver_news();
   if (kind == EventKind::dial) return put_call_through();
   if (kind == EventKind::audit) return look_for_lost_piece();
   if (!node.choker) return;
@@ -145,8 +146,11 @@ void Swarm::look_for_lost_piece() {
   PieceSet& lost = work_.wanted;
   for (PieceIndex piece = 0; piece < shape_.pieces; ++piece) lost.add(piece);
   for (const Node& node : nodes_) {
-    if (!node.choker || !ever_uploads(plan_.group_of(node.number))) continue;
-    if (!lost.assign_without(lost, shown_by(node))) return;
+    if (!node.choker || node.progress != Progress::truthful ||
+        !ever_uploads(plan_.group_of(node.number))) {
+      continue;
+    }
+    if (!lost.assign_without(lost, node.download.held())) return;
   }
   piece_lost_ = true;
   recorder_.warn(fmt::format(
@@ -246,7 +250,8 @@ void Swarm::start_choker(Node& node) {
   node.choker->seeding_changed(now_, node.download.complete());
   node.by_deficit =
       !node.download.complete() && dynamic_cast<FairTorrent*>(node.choker.get()) != nullptr;
-  outlines_[node.number].held = node.download.held().chunks();
+  node.announced = node.download.held();
+  outlines_[node.number].held = node.announced.chunks();
   outlines_[node.number].pieces_shown =
       node.progress == Progress::truthful ? node.download.pieces_held() : 0;
   touch(node);

@@ -45,6 +45,7 @@ class Swarm {
     announce,
     dial,
     message,
+    news,
     wake,
     upload,
     audit,
@@ -62,6 +63,12 @@ class Swarm {
     int life;
     choker::PeerId from;
     choker::Message message;
+  };
+  struct News {
+    Time at;
+    int from;
+    int life;
+    PieceIndex piece;
   };
   struct Call {
     int from;
@@ -121,6 +128,9 @@ class Swarm {
   Request ask(Node& taker, const Node& giver, const Link& link, int run, bool idle);
   void survey(Node& taker, const Node& giver);
   void check_piece(Node& taker, PieceIndex piece);
+  [[nodiscard]] Time requests_arrive_at(const Node& taker) const;
+  void post_news(Node& node, PieceIndex piece);
+  void deliver_news();
   void spread_news(Node& node, PieceIndex piece);
 
   const Plan& plan_;
@@ -134,6 +144,7 @@ class Swarm {
   std::priority_queue<Event, std::vector<Event>, std::greater<>> events_;
   std::deque<Letter> letters_;  // all take equally long, so they arrive in order
   std::deque<Call> calls_;      // likewise
+  std::deque<News> news_;       // likewise; only the first is among the events
   std::vector<int> to_flush_;
   std::vector<std::pair<int, int>> to_ban_;  // who, and whom
   Tracker tracker_;

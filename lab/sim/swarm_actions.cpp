@@ -45,6 +45,7 @@ void Swarm::flush() {
 
 void Swarm::wake(Node& node) {
   prefetch(node.neighbours.data(), node.neighbours.size());
+  node.choker->prefetch_for_wake();
   for (std::uint32_t slot = 0; slot < node.neighbours.size(); ++slot) {
     if (node.neighbours[slot].node != nobody) report_progress(node, slot);
   }
@@ -65,8 +66,9 @@ void Swarm::carry_out(Node& node, choker::Action& action) {
     if (link == nullptr) return;
     link->starter = std::move(offer->pieces);
     if (link->unchoked) return;
-    link->cancel_requests(nodes_[node.neighbours[link->id.slot].node].download);
-    if (!link->serving) link->ready_at = now_ + 2 * plan_.scenario.delay;
+    Node& taker = nodes_[node.neighbours[link->id.slot].node];
+    link->cancel_requests(taker.download);
+    if (!link->serving) link->ready_at = requests_arrive_at(taker);
     update_serving(node, *link);
   } else if (const auto* send = std::get_if<choker::Send>(&action)) {
     const Link* link = link_named(node, send->peer);

@@ -14,9 +14,10 @@ void Swarm::announce(Node& node) {
   schedule(node.announce_at, EventKind::announce, node.number);
   node.choker->swarm_reported(now_, seeds_, tracker_.size() - seeds_);
   touch(node);
-  // Topping up alone could leave a peer for ever among neighbours that give it nothing.
+  // Topping up alone could leave a peer for ever among neighbours that give it next to nothing.
+  const Bytes enough = node.upload.rate().over(plan_.scenario.announce_interval) / 4;
   const bool starved =
-      !std::exchange(node.fed, false) && group.honest() && !node.download.complete();
+      std::exchange(node.fed, 0) <= enough && group.honest() && !node.download.complete();
   const bool tops_up = std::exchange(node.has_view, true) && !starved;
   tracker_.offer(node.number, group.view - (tops_up ? node.connections : 0), work_.random,
                  [&](int other) { return connect(node, nodes_[other]); });
@@ -105,7 +106,7 @@ void Swarm::ban(Node& node, const Node& culprit) {
 }
 
 const PieceSet& Swarm::shown_by(const Node& node) const {
-  return node.progress == Progress::truthful ? node.download.held() : no_pieces_;
+  return node.progress == Progress::truthful ? node.announced : no_pieces_;
 }
 
 void Swarm::update_interest(Node& taker, std::uint32_t slot) {
@@ -123,7 +124,7 @@ void Swarm::update_interest(Node& taker, std::uint32_t slot) {
   giver.choker->peer_interested(now_, link.id, interested);
   if (interested) {
     // Our HAVE, its INTERESTED and requests.
-    link.ready_at = now_ + 2 * plan_.scenario.delay;
+    link.ready_at = requests_arrive_at(taker);
     update_serving(giver, link);
   } else {
     choke(giver, link);

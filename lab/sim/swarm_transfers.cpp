@@ -17,6 +17,9 @@ constexpr Duration queue_span = std::chrono::seconds(3);
 constexpr Duration run_span = std::chrono::seconds(20);
 constexpr Bytes longest_run = 8 * choker::mib;
 constexpr double pace_memory_seconds = 4.5;
+// What an uploading peer says waits behind its payload: for libtorrent's rate limiter, which ticks
+// twice a second, and for the half second of data that it keeps in a send buffer.
+constexpr Duration behind_payload = std::chrono::seconds(1);
 constexpr Duration next_instant{1};
 constexpr std::size_t most_prefetched = 16;
 constexpr int surveys_per_download = 128;
@@ -37,6 +40,10 @@ void update_pace(Link& link, Time now) {
 
 }  // namespace
 
+Time Swarm::requests_arrive_at(const Node& taker) const {
+  return now_ + 2 * plan_.scenario.delay + (taker.serving.empty() ? Duration{} : behind_payload);
+}
+
 void Swarm::update_serving(Node& giver, Link& link) {
   const Neighbour& neighbour = giver.neighbours[link.id.slot];
   Node& taker = nodes_[neighbour.node];
@@ -44,7 +51,7 @@ void Swarm::update_serving(Node& giver, Link& link) {
   if (const bool unchoked = link.sent < link.limit; unchoked != link.unchoked) {
     recorder_.settle(giver, link);
     link.unchoked = unchoked;
-    link.ready_at = now_ + 2 * plan_.scenario.delay;
+    link.ready_at = requests_arrive_at(taker);
     link.cancel_requests(taker.download);
     taker.choker->peer_choking(now_, link.far_id, !unchoked);
     touch(taker);
@@ -80,12 +87,16 @@ void Swarm::prefetch_takers(const Node& giver) const {
     const Node& taker = nodes_[giver.neighbours[slot].node];
     const Link& link = giver.links[slot];
     prefetch(taker.choker.get());
-    prefetch(giver.choker->find(link.id));
+    giver.choker->prefetch_for_payload(link.id, 0);
     taker.download.prefetch_piece(link.request.next);
   }
   for (const std::uint32_t slot : giver.serving) {
     const Node& taker = nodes_[giver.neighbours[slot].node];
-    prefetch(taker.choker->find(giver.links[slot].far_id));
+    taker.choker->prefetch_for_payload(giver.links[slot].far_id, 0);
+    giver.choker->prefetch_for_payload(giver.links[slot].id, 1);
+  }
+  for (const std::uint32_t slot : giver.serving) {
+    nodes_[giver.neighbours[slot].node].choker->prefetch_for_payload(giver.links[slot].far_id, 1);
   }
 }
 
@@ -155,7 +166,7 @@ Bytes Swarm::serve(Node& giver, Link& link, Bytes budget) {
     if (bytes == missing) prefetch(taker.neighbours.data(), taker.neighbours.size());
     sent += bytes;
     link.sent += bytes;
-    taker.fed = true;
+    taker.fed += bytes;
     taker.download.receive(piece, bytes);
     if (taker.by_deficit) taker.links[link.far_id.slot].turn -= static_cast<double>(bytes);
     if (giver.false_data) taker.spoilt.emplace_back(piece, giver.number);
@@ -260,17 +271,40 @@ void Swarm::check_piece(Node& taker, PieceIndex piece) {
     recorder_.of(taker).first_piece = now_.time_since_epoch();
   }
   taker.choker->piece_passed(now_, piece);
-  spread_news(taker, piece);
+  for (std::uint32_t slot = 0; slot < taker.neighbours.size(); ++slot) {
+    if (taker.neighbours[slot].wanted == piece) update_interest(taker, slot);
+  }
+  post_news(taker, piece);
+}
+
+void Swarm::post_news(Node& node, PieceIndex piece) {
+  if (node.progress != Progress::truthful) return;
+  if (node.serving.empty()) return spread_news(node, piece);
+  if (news_.empty()) schedule(now_ + behind_payload, EventKind::news, 0);
+  news_.push_back({now_ + behind_payload, node.number, node.life, piece});
+}
+
+void Swarm::deliver_news() {
+  for (; !news_.empty() && news_.front().at <= now_; news_.pop_front()) {
+    if (news_.size() > 2) {
+      const Node& next = nodes_[news_[1].from];
+      prefetch(next.neighbours.data(), next.neighbours.size());
+      prefetch(outlines_[next.number].held);
+      prefetch(&nodes_[news_[2].from]);
+    }
+    const News& news = news_.front();
+    if (nodes_[news.from].life == news.life) spread_news(nodes_[news.from], news.piece);
+  }
+  if (!news_.empty()) schedule(news_.front().at, EventKind::news, 0);
 }
 
 void Swarm::spread_news(Node& node, PieceIndex piece) {
-  const bool shown = node.progress == Progress::truthful;
-  if (shown) ++outlines_[node.number].pieces_shown;
+  node.announced.add(piece);
+  ++outlines_[node.number].pieces_shown;
   const auto count = static_cast<std::uint32_t>(node.neighbours.size());
   for (std::uint32_t slot = 0; slot < count; ++slot) {
     const Neighbour& neighbour = node.neighbours[slot];
-    if (neighbour.wanted == piece) update_interest(node, slot);
-    if (neighbour.node == nobody || !shown) continue;
+    if (neighbour.node == nobody) continue;
     if (outlines_[neighbour.node].follows_announcements) {
       Node& follower = nodes_[neighbour.node];
       follower.choker->peer_announced(now_, node.links[slot].far_id, piece);

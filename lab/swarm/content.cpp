@@ -85,7 +85,7 @@ std::pair<std::ptrdiff_t, std::ptrdiff_t> BlockStore::blocks_of(choker::PieceInd
 
 void BlockStore::hold(choker::PieceIndex piece) {
   held_[piece] = true;
-  holdings_.held += std::min(shape_.piece_size, shape_.size - piece * shape_.piece_size);
+  holdings_.held += shape_.size_of(piece);
 }
 
 void BlockStore::write(choker::Bytes offset, std::span<const char> block) {

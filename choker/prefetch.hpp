@@ -2,10 +2,10 @@
 
 #include <cstddef>
 
-namespace plexus::lab::sim {
+namespace plexus::choker {
 
-// A large swarm does not fit the cache, and waiting for memory is most of a run's time. Asking
-// early for what will be read lets those waits overlap.
+// Many chokers at once do not fit the cache, and waiting for memory is then most of their time.
+// Asking early for what will be read lets those waits overlap.
 template <typename T>
 void prefetch(const T* items, std::size_t count = 1) {
   constexpr std::size_t cache_line = 64;
@@ -15,4 +15,4 @@ void prefetch(const T* items, std::size_t count = 1) {
   asm volatile("");
 }
 
-}  // namespace plexus::lab::sim
+}  // namespace plexus::choker
