@@ -25,7 +25,9 @@ DrainCap::DrainCap(Ledger& ledger, const Settings& settings, const TorrentShape&
       // The low bit is set because 0 is the key of trade.
       host_(ledger.open({address.host(), false, torrent.key | 1U}, now)),
       network_(ledger.open({address.network(), true, torrent.key | 1U}, now)),
-      key_(identity.is_key() ? ledger.open({identity, false, torrent.key | 1U}, now) : host_) {}
+      key_(identity.is_key() ? ledger.open({identity, false, torrent.key | 1U}, now) : host_) {
+  expire(now);
+}
 
 template <typename Visit>
 void DrainCap::for_each_account(Visit visit) {
@@ -89,11 +91,15 @@ Bytes DrainCap::starter_room() const {
   return std::min(host_room(), network_room(1));
 }
 
-std::optional<DrainStopped> DrainCap::review(Time now) {
+void DrainCap::expire(Time now) {
   for_each_account([&](Account* account) {
     if (now - account->opened >= settings_->drain_expiry)
       *account = {.opened = now, .updated = now};
   });
+}
+
+std::optional<DrainStopped> DrainCap::review(Time now) {
+  expire(now);
   const bool stopped = room() <= 0;
   if (std::exchange(told_, stopped) || !stopped) return std::nullopt;
   const bool whole_network = host_room() > 0;

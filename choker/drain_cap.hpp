@@ -36,6 +36,7 @@ class DrainCap {
   [[nodiscard]] Bytes network_room(double share) const;
   [[nodiscard]] Bytes bytes_for(double caps) const;
   void confirm();
+  void expire(Time now);
   template <typename Visit>
   void for_each_account(Visit visit);
 

@@ -1,3 +1,4 @@
+#include "choker/starter_set.hpp"
 #include "tests/choker/rig.hpp"
 #include "tests/support/catch.hpp"
 
@@ -59,6 +60,22 @@ TEST_CASE("an address that reports no progress is stopped at the cap and the use
   CHECK(restarted.visit(on_campus(2), false) >= 1);
   restarted.now = news.until;
   CHECK(restarted.visit(on_campus(1), false) >= 1);
+}
+
+TEST_CASE("an expired record does not keep an address from a downloader's starter pieces") {
+  SeedRig seed;
+  seed.visits(6, on_campus(1), false);
+  Rig rig("plxu", {.pieces = pieces_in_copy, .host = seed.host});
+  rig.choker->piece_passed(rig.now, starter_set(rig.choker->torrent(), on_campus(1).address).at(0));
+  const auto offers_at = [&](Time when) {
+    rig.now = when;
+    const PeerId id = rig.add({.pieces = 0, .endpoint = on_campus(1)});
+    rig.run(one_round);
+    rig.remove(id);
+    return rig.taken<OfferStarter>().size();
+  };
+  CHECK(offers_at(seed.now) == 0);
+  CHECK(offers_at(seed.taken<DrainStopped>().at(0).until) == 1);
 }
 
 TEST_CASE("the cap can be raised or turned off") {
