@@ -13,6 +13,8 @@ constexpr int decisions_per_round = 4;
 
 // A walk costs the swarm about 650 bytes, so this keeps px_plx under 0.1% of the payload.
 constexpr Bytes payload_per_walk = mib;
+// A walk has about five hops, so an honest neighbour pays more than this for each that it brings.
+constexpr Bytes payment_per_walk = payload_per_walk / 8;
 constexpr int pieces_per_spread = 4;
 constexpr int bytes_per_trial_byte = 16;
 constexpr int free_walks = 4;
@@ -20,6 +22,8 @@ constexpr int probes_unrepaid = 32;
 constexpr int bytes_per_gift_byte = 1024;
 constexpr std::size_t most_expected = 32;
 constexpr int periods_introduced = 10;
+// libtorrent takes 200 connections by default.
+constexpr int crowded_from = 180;
 
 }  // namespace
 
@@ -27,11 +31,25 @@ Plxu::Plxu(Setup setup)
     : WalkingChoker(std::move(setup)),
       probes_(std::make_shared<Bytes>(probes_unrepaid * block_size)),
       first_pieces_(std::make_shared<Bytes>(torrent().piece_size)),
-      stock_probes_(std::make_shared<Bytes>(0)),
       walk_allowance_(free_walks * payload_per_walk) {
   const auto on = [&](std::string_view name) { return settings().tuned(name, 1) != 0; };
-  use_ = {on("walks"),    on("starters"), on("probes"), on("first_pieces"), on("stock_probes"),
-          on("evidence"), on("spare"),    on("trials"), on("progress"),     on("laggards")};
+  use_ = {on("walks"),    on("starters"), on("probes"),  on("first_pieces"),
+          on("evidence"), on("spare"),    on("trials"),  on("progress"),
+          on("laggards"), on("carrying"), on("eviction")};
+}
+
+void Plxu::prefetch_for_wake() const {
+  prefetch(&host());
+  for (const Standing& known : standings_) prefetch(&known.trade);
+  Choker::prefetch_for_wake();
+  for (const Standing& known : standings_) prefetch(known.trade.get());
+}
+
+void Plxu::prefetch_for_payload(PeerId id, int step) const {
+  Choker::prefetch_for_payload(id, step);
+  if (step > 0) return prefetch(standings_[id.slot].trade.get());
+  prefetch(&standings_[id.slot].trade);
+  prefetch(&standings_[id.slot].starters.bytes_left);
 }
 
 // The books
@@ -53,8 +71,10 @@ void Plxu::on_disconnected(const Peer& peer) {
 
 DrainCap& Plxu::drain(const Peer& peer) {
   auto& cap = standing(peer).drain;
-  if (!cap)
-    cap.emplace(host().ledger, settings(), torrent(), peer.endpoint.address, now(), peer.identity);
+  if (!cap) {
+    cap = std::make_unique<DrainCap>(host().ledger, settings(), torrent(), peer.endpoint.address,
+                                     now(), peer.identity);
+  }
   return *cap;
 }
 
@@ -131,10 +151,6 @@ void Plxu::on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool
   const Bytes repaid = std::min(known.gift.spent, bytes);
   known.gift.spent -= repaid;
   if (known.gift.purse) *known.gift.purse += repaid;
-  // Stock clients cannot be found by walks. As far as they give, we explore among them as they do.
-  if (!peer->speaks_plx && peer->pieces < torrent().pieces && use_.stock_probes) {
-    *stock_probes_ += bytes / 4;
-  }
 }
 
 // Slots
@@ -152,34 +168,54 @@ void Plxu::on_seeding_changed() {
 
 void Plxu::on_round() {
   for_each_peer([&](const Peer& peer) {
-    if (peer.receive_rate > Rate{} && peer.verified > 0 && !peer.unchoked &&
-        peer.pieces < torrent().pieces) {
+    if (peer.receive_rate > Rate{} && peer.verified > 0 && !peer.unchoked && !is_seed(peer)) {
       recent_uploaders().note(peer.endpoint, peer.receive_rate);
     }
   });
-  decide();
+  if (now() > decision_due_) decide();
 }
 
 void Plxu::on_wake() { decide(); }
 
 void Plxu::decide() {
   offer_starters();
+  int connections = 0;
   bool anyone_interested = false;
-  for_each_peer(
-      [&](const Peer& peer) { anyone_interested = anyone_interested || peer.interested; });
+  for_each_peer([&](const Peer& peer) {
+    ++connections;
+    anyone_interested = anyone_interested || peer.interested;
+  });
   slots_free_ = host().uplink.slots();
   if (!anyone_interested) return;
 
   host().uplink.update(now(), torrent().key);
   grant(seeding() ? seeding_claims() : trading_claims());
+  if (connections > crowded_from && use_.eviction) make_room();
   walk_if_due();
-  wake_at(now() + settings().round / decisions_per_round);
+  decision_due_ = now() + settings().round / decisions_per_round;
+  wake_at(decision_due_);
+}
+
+// Starved free-riders never finish and leave, so in time they would hold every connection.
+void Plxu::make_room() {
+  const auto idle = peers_where([&](const Peer& peer) {
+    return peer.interested && !peer.unchoked &&
+           now() - peer.connected_at > periods_introduced * settings().period();
+  });
+  const auto merit = [&](const Peer* peer) {
+    return std::pair(seeding() ? got_elsewhere(*peer) : paid(*peer), peer->connected_at);
+  };
+  const auto least = std::min_element(
+      idle.begin(), idle.end(), [&](const Peer* a, const Peer* b) { return merit(a) < merit(b); });
+  if (least != idle.end()) emit(Disconnect{(*least)->id});
 }
 
 // More slots while the link has room, fewer once it is full.
 void Plxu::adjust_extra_slots(bool someone_waits) {
   if (now() < extra_slots_due_) return;
   extra_slots_due_ = now() + settings().round / 2;
+  carrying_slots_ = std::clamp(carrying_slots_ + (host().uplink.slackened() ? 1 : -0.5), 0.0,
+                               host().uplink.slots() / 2.0);
   if (!host().uplink.has_room()) {
     extra_slots_ /= 2;
   } else if (someone_waits) {
@@ -188,7 +224,7 @@ void Plxu::adjust_extra_slots(bool someone_waits) {
 }
 
 void Plxu::grant(Claims claims) {
-  for (auto* list : {&claims.earned, &claims.gifts, &claims.weak}) {
+  for (auto* list : {&claims.earned, &claims.gifts, &claims.weak, &claims.carried}) {
     std::sort(list->begin(), list->end(), [](const Claim& a, const Claim& b) {
       return a.rank != b.rank ? a.rank < b.rank : a.peer->id < b.peer->id;
     });
@@ -213,7 +249,9 @@ void Plxu::grant(Claims claims) {
 
   int free_slots = host().uplink.slots() + extra_slots_;
   const int exploring = std::min(claims.exploring_slots, static_cast<int>(claims.gifts.size()));
-  const int earned = serve(claims.earned, free_slots - exploring);
+  int earned = serve(claims.carried, static_cast<int>(carrying_slots_));
+  waiting = 0;  // the rest of those are on another list too
+  earned += serve(claims.earned, free_slots - exploring - earned);
   free_slots -= earned;
   free_slots -= serve(claims.gifts, free_slots);
   free_slots -= serve(claims.earned, free_slots);
@@ -236,7 +274,7 @@ void Plxu::grant(Claims claims) {
 // Only peers whose data passed the hash check, so that we never pass a free-rider on.
 std::vector<const Peer*> Plxu::members() const {
   const auto proven = [&](const Peer& peer) {
-    return peer.verified > 0 && peer.pieces < torrent().pieces &&
+    return peer.verified > 0 && !is_seed(peer) &&
            now() - peer.last_received_at < 2 * settings().period();
   };
   auto peers = peers_where(proven);
@@ -253,7 +291,10 @@ std::vector<const Peer*> Plxu::next_hops() const {
   return hops;
 }
 
-bool Plxu::takes_walks_from(const Peer& peer) const { return use_.walks && paid(peer) > 0; }
+bool Plxu::takes_walks_from(const Peer& peer) const {
+  return use_.walks && paid(peer) > 0 &&
+         peer.received >= (standing(peer).walks_taken + 1) * payment_per_walk;
+}
 
 Rate Plxu::own_bandwidth() const {
   Rate total;

@@ -22,6 +22,9 @@ class Plxu : public WalkingChoker {
 
   [[nodiscard]] bool follows_announcements() const override { return seeding() && use_.evidence; }
 
+  void prefetch_for_wake() const override;
+  void prefetch_for_payload(PeerId id, int step) const override;
+
  protected:
   struct Claim {
     const Peer* peer;
@@ -36,8 +39,9 @@ class Plxu : public WalkingChoker {
   struct Claims {
     std::vector<Claim> earned;
     std::vector<Claim> gifts;
-    std::vector<Claim> weak;  // served only by upload that would go unused
-    int exploring_slots = 1;  // the gifts' share, when the earned could fill every slot
+    std::vector<Claim> weak;     // served only by upload that would go unused
+    int exploring_slots = 1;     // the gifts' share, when the earned could fill every slot
+    std::vector<Claim> carried;  // served first, while the earned leave the link slack
   };
 
   void on_round() override;
@@ -65,13 +69,15 @@ class Plxu : public WalkingChoker {
   };
 
   // What we know of a connection beyond Peer.
-  struct Standing {
+  // Each decision reads only its first cache line.
+  struct alignas(64) Standing {
     std::shared_ptr<Account> trade;  // its address's
-    std::optional<DrainCap> drain;   // from the first thing that it gets for nothing
     Gift gift;
-    Purse sponsorship;  // for the strangers that it introduces
+    std::unique_ptr<DrainCap> drain;  // from the first thing that it gets for nothing
+    Purse sponsorship;                // for the strangers that it introduces
     Starters starters;
     Time introduced_until;
+    std::int64_t walks_taken = 0;
     Bytes spread_credit = 0;  // it counts as spreading until we have sent it this much
   };
 
@@ -87,12 +93,13 @@ class Plxu : public WalkingChoker {
     bool starters;
     bool probes;
     bool first_pieces;
-    bool stock_probes;
     bool evidence;
     bool spare;
     bool trials;
     bool progress;
     bool laggards;
+    bool carrying;
+    bool eviction;
   };
 
   void on_wake() override;
@@ -103,6 +110,7 @@ class Plxu : public WalkingChoker {
   void on_announced(const Peer& peer, PieceIndex piece) override;
   void on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool passed) override;
   void on_seeding_changed() override;
+  void on_walk_taken(const Peer& from) override { ++standing(from).walks_taken; }
   void on_introduction(const Introduction& introduction) override;
   [[nodiscard]] std::vector<const Peer*> members() const override;
   [[nodiscard]] std::vector<const Peer*> next_hops() const override;
@@ -118,6 +126,7 @@ class Plxu : public WalkingChoker {
   void refill_idle_seed();
   void decide();
   void grant(Claims claims);
+  void make_room();
   void adjust_extra_slots(bool someone_waits);
 
   void welcome(const Peer& peer, const Purse& sponsorship);
@@ -160,12 +169,13 @@ class Plxu : public WalkingChoker {
   SpreadWatch spread_;
   Purse probes_;
   Purse first_pieces_;
-  Purse stock_probes_;
   Bytes trials_ = 0;  // what a seed may still spend on them
   int extra_slots_ = 0;
+  double carrying_slots_ = 0;
   int slots_free_ = 1;
 
   bool short_of_partners_ = true;
+  Time decision_due_;
   Time extra_slots_due_;
   Time last_walk_at_;
   Bytes walk_allowance_;

@@ -39,9 +39,8 @@ std::optional<Reason> Plxu::trust(const Peer& peer) const {
 
 // Through those whom others serve best: a stranger may answer with a friend.
 std::vector<const Peer*> Plxu::seeding_hops() const {
-  auto hops = peers_where([&](const Peer& peer) {
-    return peer.speaks_plx && peer.sent > 0 && peer.pieces < torrent().pieces;
-  });
+  auto hops = peers_where(
+      [&](const Peer& peer) { return peer.speaks_plx && peer.sent > 0 && !is_seed(peer); });
   keep_leaders(hops, [&](const Peer& peer) { return got_elsewhere(peer); });
   return hops;
 }

@@ -45,7 +45,7 @@ bool Plxu::offer_next_starter(const Peer& peer) {
     return false;
   }
   starters.offered.push_back(*next);
-  starters.bytes_left += std::min(piece_size, torrent().size - *next * piece_size);
+  starters.bytes_left += torrent().size_of(*next);
   starters.moved_at = now();
   starters.unoffered.erase(next);
   emit(OfferStarter{peer.id, starters.offered});

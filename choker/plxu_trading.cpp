@@ -14,6 +14,7 @@ constexpr Bytes spare_per_byte_paid = 16;
 // Up to here it may have a free slot even when the link is full, so that fast peers carry slow
 // ones.
 constexpr double free_slot_per_byte_paid = 5;
+constexpr double least_carried = 0.3;  // of our pieces
 constexpr int partners_per_slot = 3;
 
 }  // namespace
@@ -42,12 +43,14 @@ bool Plxu::give(const Peer& peer, Reason reason, const Purse& purse, Bytes amoun
 Plxu::Claims Plxu::trading_claims() {
   Claims claims;
   std::vector<const Peer*> strangers;
+  claims.earned.reserve(standings_.size());
+  strangers.reserve(standings_.size());
   int partners = 0;
   // A peer keeps its slot until another is owed this much more; each choke scatters half pieces.
   const Bytes patience = 2 * slot_round();
 
   for_each_peer([&](const Peer& peer) {
-    if (peer.received > 0 && peer.interesting && peer.pieces < torrent().pieces) ++partners;
+    if (peer.received > 0 && peer.interesting && !is_seed(peer)) ++partners;
     if (!peer.interested) return;
 
     const Standing& known = standing(peer);
@@ -71,6 +74,12 @@ Plxu::Claims Plxu::trading_claims() {
       const double rank = behind_the_rest + (peer.unchoked ? ratio / 1.25 : ratio);
       (ratio < free_slot_per_byte_paid ? claims.earned : claims.weak)
           .push_back({&peer, Reason::spare, rank, spare});
+      // Partners as fast as we are soon have all our pieces, while these can take a steady stream.
+      // One that is far behind is served by nobody, and what it paid was likely bait.
+      if (use_.carrying && carrying_slots_ >= 1 && peer.pieces >= least_carried * pieces_held()) {
+        const auto room = static_cast<double>(spare);
+        claims.carried.push_back({&peer, Reason::spare, peer.unchoked ? -2 * room : -room, spare});
+      }
     }
   });
 
@@ -84,13 +93,9 @@ void Plxu::add_probes(std::vector<const Peer*> strangers, Claims& claims) {
   const auto wanted = static_cast<std::size_t>(std::max<std::ptrdiff_t>(free_slots, 1));
   if (claims.gifts.size() >= wanted) return;
 
-  // A stock client ranks by what it got over a round and a half, so a block would not move it.
-  const Bytes stock_probe = 2 * slot_round();
   random().shuffle(strangers);
   for (const Peer* peer : strangers) {
     const bool given =
-        (!peer->speaks_plx && *stock_probes_ >= stock_probe / 2 &&
-         give(*peer, Reason::probe, stock_probes_, stock_probe)) ||
         // Only a peer that has something we want can repay.
         (use_.probes && short_of_partners_ && peer->interesting &&
          give(*peer, Reason::probe, probes_, block_size)) ||

@@ -12,7 +12,8 @@ namespace {
 std::vector<std::string_view> plxu_tuning(std::vector<std::string_view> more) {
   more.insert(more.end(),
               {"zeta", "tolerance", "ttl", "walks", "starters", "probes", "first_pieces",
-               "stock_probes", "evidence", "spare", "trials", "progress", "laggards"});
+               "evidence", "spare", "trials", "progress", "laggards", "carrying", "eviction"});
+  more.emplace_back("stock_probes");  // has no effect, but stored scenarios may name it
   return more;
 }
 

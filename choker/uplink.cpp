@@ -9,6 +9,7 @@ namespace {
 constexpr int steps_per_round = 2;
 constexpr double peak_decay_per_step = 0.995;
 constexpr double full_share = 0.92;
+constexpr double taut_share = 0.97;
 // A link that is never offered more than it carries never shows that it could.
 constexpr int steps_between_trials = 20;
 constexpr int fewest_slots = 4;
@@ -55,6 +56,8 @@ int Uplink::slots() const {
 bool Uplink::at_limit() const {
   return limit_ > Rate{} && std::max(last_step_, recent_) >= limit_ * full_share;
 }
+
+bool Uplink::slackened() const { return last_step_ < capacity() * taut_share; }
 
 bool Uplink::has_room() const {
   if (at_limit()) return false;

@@ -25,6 +25,8 @@ class Uplink {
   [[nodiscard]] bool is_limited() const { return limit_ > Rate{}; }
   // Whether one more slot might send more in all.
   [[nodiscard]] bool has_room() const;
+  // Whether any of it went unused just now.
+  [[nodiscard]] bool slackened() const;
 
  private:
   [[nodiscard]] Rate capacity() const;

@@ -111,6 +111,7 @@ void WalkingChoker::on_message(const Peer& peer, const Message& message) {
   if (message.kind == MessageKind::lxr) {
     on_reply(peer, checked);
   } else if (takes_walks_from(peer) && within_rate(peer, &Allowance::incoming)) {
+    on_walk_taken(peer);
     on_query(peer, checked);
   } else {
     ++counts_.dropped;

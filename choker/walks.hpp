@@ -60,6 +60,7 @@ class WalkingChoker : public Classic {
   [[nodiscard]] virtual bool takes_walks_from(const Peer& /*peer*/) const { return true; }
   // One slot's worth of our upload, which is what others see of us.
   [[nodiscard]] virtual Rate own_bandwidth() const = 0;
+  virtual void on_walk_taken(const Peer& /*from*/) {}
   // Someone's walk ended here; its candidate, if it has one, follows.
   virtual void on_walk_ended() {}
   virtual void on_introduction(const Introduction& introduction) = 0;

@@ -117,14 +117,12 @@ TEST_CASE("a neighbour can introduce only so many friends who never repay") {
   CHECK(rig.sent_to(friends) <= kib_per_second(500).over(one_round) / 3);
 }
 
-TEST_CASE("plxu explores among stock clients as far as they give") {
-  Rig rig("plxu");
-  const bool givers_are_stock = GENERATE(true, false);
-  rig.add_many(8, {.gives = kib_per_second(60), .speaks_plx = !givers_are_stock});
+TEST_CASE("strangers that run stock clients get probes and no more") {
+  Rig rig("plxu", {.tuning = {{"stock_probes", 1}}});
+  rig.add_many(8, {.gives = kib_per_second(60), .speaks_plx = false});
   const auto strangers = rig.add_many(20, {.speaks_plx = false});
   rig.run(20 * one_period);
-  CHECK((rig.sent_to(strangers) > 20 * mib) == givers_are_stock);
-  CHECK((rig.sent_to(strangers) < mib) != givers_are_stock);
+  CHECK(rig.sent_to(strangers) == 20 * block_size);
 }
 
 TEST_CASE("a newcomer that ignores the starter set still gets a whole piece") {
@@ -156,6 +154,56 @@ TEST_CASE("a seed serves strangers only when nobody better wants its upload") {
 
   rig.neighbours[giver].takes_at_most = kib_per_second(50);
   CHECK(sent_over(rig, strangers, 2 * one_period) > kib_per_second(200).over(2 * one_period));
+}
+
+TEST_CASE("a neighbour brings walks only as fast as it pays") {
+  Rig rig("plxu");
+  const PeerId partner = rig.add({.gives = kib_per_second(100)});
+  const PeerId baiter = rig.add({.gives = kib_per_second(1.6)});
+  const auto answers_to = [&](PeerId sender) {
+    const auto sent = rig.taken<Send>();
+    return std::count_if(sent.begin(), sent.end(), [&](const Send& send) {
+      return send.peer == sender && send.message.kind == MessageKind::lxr;
+    });
+  };
+  for (std::uint64_t walk = 1; walk <= 20; ++walk) {
+    rig.run(one_round);
+    for (const PeerId from : {partner, baiter}) rig.deliver(from, {MessageKind::lxq, walk, 0, {}});
+  }
+  CHECK(answers_to(partner) == 20);
+  CHECK(answers_to(baiter) == 2);
+}
+
+TEST_CASE("a slack link carries slow partners but not those who are far behind") {
+  const auto carried_share = [](int pieces, double carrying) {
+    Rig rig("plxu", {.tuning = {{"carrying", carrying}}});
+    rig.add_many(40, {.gives = kib_per_second(50), .takes_at_most = kib_per_second(20)});
+    const auto slow = rig.add_many(4, {.gives = kib_per_second(4), .pieces = pieces});
+    for (const PeerId id : slow) rig.choker->payload_sent(rig.now, id, 0, 2 * mib);
+    rig.run(2 * one_period);
+    return static_cast<double>(sent_over(rig, slow, 4 * one_period)) /
+           static_cast<double>(kib_per_second(500).over(4 * one_period));
+  };
+  const double without = carried_share(50'000, 0);
+  CHECK(carried_share(50'000, 1) > without + 0.15);
+  CHECK(carried_share(100, 1) == Approx(without).margin(0.02));
+}
+
+TEST_CASE("a crowded peer drops those who have long given nothing") {
+  Rig rig("plxu", {.seeding = GENERATE(false, true), .pieces = 1000});
+  const auto givers = rig.add_many(10, {.gives = kib_per_second(0.5), .pieces = 500});
+  rig.add_many(170, {.pieces = 0});
+  rig.run(11 * one_period);
+  CHECK(rig.taken<Disconnect>().empty());
+
+  const PeerId newcomer = rig.add({.pieces = 0});
+  rig.run(one_round);
+  const auto dropped = rig.taken<Disconnect>();
+  REQUIRE_FALSE(dropped.empty());
+  for (const Disconnect& drop : dropped) {
+    CHECK(drop.peer != newcomer);
+    CHECK_FALSE(set_of(givers).contains(drop.peer));
+  }
 }
 
 TEST_CASE("a strict seed leaves its upload unused") {

@@ -59,7 +59,7 @@ TEST_CASE("walks skip peers without px_plx and end where they cannot go on") {
   WalkRig rig(GENERATE("plxu-paper", "plxu"), {.gives = kib_per_second(100), .speaks_plx = false});
   CHECK_FALSE(rig.next_walk().peer);
   const PeerId sender = rig.add({.gives = kib_per_second(10), .interested = false});
-  rig.run(one_round);
+  rig.run(2 * one_round);
   rig.actions.clear();
   rig.deliver(sender, {MessageKind::lxq, 5, 3, endpoint_of(501)});
   const Send reply = rig.taken<Send>().at(0);

@@ -45,6 +45,15 @@ TEST_CASE("reconnecting and colluding gain little against plxu") {
   CHECK(share_held(load_scenario("colluders"), "colluders") < 0.3);
 }
 
+TEST_CASE("in a crowd plxu starves colluders and is no slower than stock") {
+  const Scenario scenario = swarm_of(
+      "size = '32M'\npiece_size = '128K'\nview = 20",
+      {"upload = '1M', pieces = 1", "count = 20, upload = '1M'", "count = 60, upload = '256K'",
+       "count = 20, upload = '256K', behaviour = 'colluder'"});
+  CHECK(share_held(scenario, "g3") < 0.2);
+  CHECK(time_against_stock(scenario) < 1.02);
+}
+
 TEST_CASE("two slow seeds do not keep up each other's trust in free-riders") {
   const Scenario scenario = swarm_of(
       "size = '16M'\npiece_size = '64K'\nround = 5",
