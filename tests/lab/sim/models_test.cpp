@@ -74,11 +74,14 @@ TEST_CASE("PropShare splits four fifths of its upload as its partners give and e
 TEST_CASE("Simulated AIPS peers measure their swarm within six rounds and explore accordingly") {
   const auto [upload, ratio, share] =
       GENERATE(table<std::string, double, double>({{"512K", 4, 1 / 3.2}, {"1280K", 10, 0.5}}));
-  const Run run = simulate(load_scenario("aips-estimates", {{"fast.upload=" + upload}}), "aips");
+  // At the default round, so that the second in which a new slot waits for requests counts little.
+  const std::vector<std::string> changes{"fast.upload=" + upload, "round=10", "time_limit=240",
+                                         "size=640M"};
+  const Run run = simulate(load_scenario("aips-estimates", {changes}), "aips");
   std::vector<double> ratios;
   std::vector<double> sizes;
   for (const EstimateSample& sample : run.result.estimates) {
-    if (sample.time <= std::chrono::seconds(10) || sample.time > std::chrono::seconds(12)) continue;
+    if (sample.time <= std::chrono::seconds(50) || sample.time > std::chrono::seconds(60)) continue;
     ratios.push_back(1);
     for (const auto& [name, value] : sample.estimates) {
       if (name == "bandwidth_ratio") ratios.back() = value;
