@@ -24,7 +24,7 @@ constexpr int longest_queue = 1024;
 class StreamingDisk final : public lt::disk_interface, lt::buffer_allocator_interface {
  public:
   StreamingDisk(lt::io_context& context, std::unique_ptr<lt::disk_interface> stock)
-      : stock_(std::move(stock)), lanes_(context) {}
+      : context_(context), stock_(std::move(stock)), lanes_(context) {}
 
  private:
   using Index = lt::storage_index_t;
@@ -88,7 +88,7 @@ class StreamingDisk final : public lt::disk_interface, lt::buffer_allocator_inte
       lt::disk_buffer_holder buffer(*this, new char[request.length], request.length);
       if (place.file->read_if_cached(place.offset,
                                      {buffer.data(), static_cast<std::size_t>(request.length)})) {
-        return handler(std::move(buffer), lt::storage_error());
+        return answer_read_soon(std::move(handler), std::move(buffer));
       }
     }
     stock_->async_read(
@@ -99,6 +99,18 @@ class StreamingDisk final : public lt::disk_interface, lt::buffer_allocator_inte
           handler(std::move(buffer), error);
         },
         flags);
+  }
+
+  // Not within the call: sending a block can choke its peer, which empties the list of requests
+  // that libtorrent is walking.
+  void answer_read_soon(Handler<lt::disk_buffer_holder, Error> handler,
+                        lt::disk_buffer_holder buffer) {
+    reads_.emplace_back(std::move(handler), std::move(buffer));
+    if (reads_.size() > 1) return;
+    boost::asio::post(context_, [this] {
+      for (auto& read : std::exchange(reads_, {}))
+        read.first(std::move(read.second), lt::storage_error());
+    });
   }
 
   void free_disk_buffer(char* buffer) override { delete[] buffer; }
@@ -339,8 +351,10 @@ class StreamingDisk final : public lt::disk_interface, lt::buffer_allocator_inte
   }
   void settings_updated() override { stock_->settings_updated(); }
 
+  lt::io_context& context_;
   std::unique_ptr<lt::disk_interface> stock_;
   std::map<Index, std::shared_ptr<Torrent>> torrents_;
+  std::vector<std::pair<Handler<lt::disk_buffer_holder, Error>, lt::disk_buffer_holder>> reads_;
   std::optional<Run> run_;  // being gathered
   std::vector<std::unique_ptr<Buffer>> spare_;
   std::vector<std::weak_ptr<lt::disk_observer>> paused_;

@@ -196,6 +196,15 @@ TEST_CASE("blocks in any order give the right hashes and files") {
   CHECK(rig.is_whole_in(folder.path()));
 }
 
+TEST_CASE("a cached block is not answered within the call") {
+  const client::TemporaryFolder folder;
+  DiskRig rig(folder.path());
+  rig.warm_up();
+  rig.read(rig.blocks_of(0)[1]);
+  CHECK(rig.pending == 1);
+  rig.settle();
+}
+
 TEST_CASE("a piece's hash is that of the bytes last written") {
   const client::TemporaryFolder folder;
   DiskRig rig(folder.path());
