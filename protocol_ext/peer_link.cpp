@@ -211,8 +211,16 @@ void PeerLink::sent_piece(const lt::peer_request& block) {
   driver_->count_sent(remote_.address, block.length,
                       driver_->in_charge() ? last_reason_ : choker::Reason::stock);
   tell(&Choker::payload_sent, piece, block.length);
-  // At once, before libtorrent reads the next block.
-  if (was_granted && !granted()) apply_grant();
+  // No choke from here: when a read is answered at once, libtorrent is still walking the requests
+  // that a choke would remove.
+  if (!was_granted || granted()) return;
+  grant_used_up_ = true;
+  driver_->refresh_soon(*this);
+}
+
+// The last call before libtorrent reads the next block.
+void PeerLink::sent_payload(int /*bytes*/) {
+  if (std::exchange(grant_used_up_, false)) apply_grant();
 }
 
 // The starter set

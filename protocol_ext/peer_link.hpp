@@ -71,6 +71,7 @@ class PeerLink final : public lt::peer_plugin {
   void sent_request(const lt::peer_request& request) override;
   void sent_cancel(const lt::peer_request& request) override;
   void sent_piece(const lt::peer_request& block) override;
+  void sent_payload(int bytes) override;
   void sent_reject_request(const lt::peer_request& request) override;
 
  private:
@@ -108,6 +109,7 @@ class PeerLink final : public lt::peer_plugin {
   // libtorrent serves only peers that it has unchoked. To serve the starter set we let it unchoke,
   // and at once send a CHOKE of our own; this is set while the two disagree.
   bool serving_starter_ = false;
+  bool grant_used_up_ = false;
   std::map<choker::PieceIndex, choker::Bytes> starter_left_;
   choker::Reason last_reason_ = choker::Reason::starter;
   int refused_requests_ = 0;  // since the last choke
