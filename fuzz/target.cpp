@@ -5,7 +5,8 @@
 namespace plexus::fuzz {
 
 std::span<const Target* const> targets() {
-  static const std::array all{&px_plx_target, &ring_target, &source_target, &state_target};
+  static const std::array all{&px_plx_target, &ring_target,    &source_target,
+                              &state_target,  &network_target, &daemon_target};
   return all;
 }
 

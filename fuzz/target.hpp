@@ -23,6 +23,8 @@ extern const Target px_plx_target;
 extern const Target ring_target;
 extern const Target source_target;
 extern const Target state_target;
+extern const Target network_target;
+extern const Target daemon_target;
 
 std::span<const Target* const> targets();
 
