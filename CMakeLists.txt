@@ -19,6 +19,7 @@ add_subdirectory(protocol_ext)
 add_subdirectory(client)
 add_subdirectory(lab)
 add_subdirectory(app)
+add_subdirectory(packaging)
 
 if(PLEXUS_TESTS OR PLEXUS_FUZZ)
   add_subdirectory(fuzz)

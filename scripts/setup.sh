@@ -12,7 +12,7 @@ program_packages=(
 )
 # shellcheck disable=SC2034
 test_packages=(
-  'catch2|libcatch2-dev' librapidcheck-dev aria2 transmission-cli iproute2
+  'catch2|libcatch2-dev' librapidcheck-dev zsh aria2 transmission-cli iproute2
   microsocks tinyproxy-bin strace
 )
 # shellcheck disable=SC2034

@@ -27,3 +27,10 @@ plexus_tests(daemon plexus::test_support)
 plexus_tests(interop plexus::test_support)
 plexus_tests(lab plexus::test_support plexus::lab)
 target_compile_definitions(test_lab PRIVATE PLEXUS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+plexus_tests(package plexus::test_support)
+add_dependencies(test_package installable)
+target_compile_definitions(
+  test_package
+  PRIVATE PLEXUS_CMAKE="${CMAKE_COMMAND}" PLEXUS_BUILD_DIR="${PROJECT_BINARY_DIR}"
+          PLEXUS_GENERATOR="${CMAKE_GENERATOR}" PLEXUS_COMPILER="${CMAKE_CXX_COMPILER}"
+          PLEXUS_FLAGS="${CMAKE_CXX_FLAGS}" PLEXUS_LINKER_FLAGS="${CMAKE_EXE_LINKER_FLAGS}")
