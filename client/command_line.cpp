@@ -172,10 +172,18 @@ void add_info_and_verify(CLI::App& app) {
   });
 }
 
+// CLI11 repeats a misspelt option with its value, which may be a proxy's URL.
+std::string without_login(std::string message) {
+  const std::size_t scheme = message.find("://");
+  const std::size_t at = message.rfind('@');
+  if (at != std::string::npos && scheme < at) message.replace(scheme + 3, at - scheme - 3, "...");
+  return message;
+}
+
 // CLI11 would only say that a subcommand is required.
 std::string usage_error(const CLI::App& app, const CLI::ParseError& error) {
   if (!app.get_subcommands().empty()) {
-    return std::string(error.what()) + " (see 'plexus " + app.get_subcommands()[0]->get_name() +
+    return without_login(error.what()) + " (see 'plexus " + app.get_subcommands()[0]->get_name() +
            " --help')";
   }
   std::string names;

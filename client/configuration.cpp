@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <cstdlib>
 
 #include <fmt/core.h>
 #include <toml++/toml.h>
@@ -30,9 +29,9 @@ std::string setting_text(const toml::node& node) {
 }
 
 std::string setting_path(const std::string& text, const std::filesystem::path& file) {
-  const char* home = std::getenv("HOME");
-  if (home != nullptr && (text == "~" || text.starts_with("~/"))) return home + text.substr(1);
-  return text.empty() ? text : (file.parent_path() / text).string();
+  const bool relative = !text.empty() && text != "~" && !text.starts_with("~/") &&
+                        text.find("://") == std::string::npos;
+  return relative ? (file.parent_path() / text).string() : text;
 }
 
 std::vector<std::string> setting_values(const OptionSpec& spec, bool opposite,

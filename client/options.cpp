@@ -57,14 +57,24 @@ auto one_of(std::vector<std::pair<std::string, Value>> choices) {
 
 bool parse_flag(std::string_view text) { return text == "true"; }
 
+// The shell leaves the ~ of --dir=~/Downloads as it is, and a folder of that name is a trap.
+std::string with_home(std::string_view text) {
+  const char* home = std::getenv("HOME");
+  const bool at_home = home != nullptr && (text == "~" || text.starts_with("~/"));
+  return at_home ? home + std::string(text.substr(1)) : std::string(text);
+}
+
 std::filesystem::path parse_folder(std::string_view text) {
   if (text.empty()) refuse_value(text, "a folder");
-  return text;
+  return with_home(text);
 }
 
 std::filesystem::path parse_file(std::string_view text) {
   if (text.empty()) refuse_value(text, "a file");
-  return text;
+  if (text.find(":/") < text.find('/')) {
+    throw Failure(ExitCode::bad_input, "expected a file, not a URL: download it first");
+  }
+  return with_home(text);
 }
 
 std::uint16_t parse_port(std::string_view text) {

@@ -96,7 +96,17 @@ std::optional<AddressRange> read_named_range(std::string_view line) {
 
 // False if the line is in no known form.
 bool take_rule(std::string_view line, std::vector<AddressRange>& ranges) {
+  // A spreadsheet may have put semicolons or tabs for eMule's commas.
+  const std::size_t gap = line.find_first_of(",;\t");
   std::string_view rest = line.substr(0, line.find_first_of("#;"));
+  if (gap != std::string_view::npos && line[gap] != ',') {
+    const std::size_t end = line.find(line[gap], gap + 1);
+    const auto level = read_decimal(trim(line.substr(gap + 1, end - gap - 1)), 255);
+    if (level && end != std::string_view::npos && read_range(line.substr(0, gap))) {
+      if (*level > highest_blocked_level) return true;
+      rest = line.substr(0, gap);
+    }
+  }
   const std::string_view first = take_field(rest);
   auto range = read_range(first);
   std::string_view level = take_field(rest);

@@ -62,6 +62,9 @@ std::string undo_transport(std::string_view pasted) {
     replace_all(text, unseen, "");
   }
   for (const auto* space : {"\u00a0", "\t", "&nbsp;"}) replace_all(text, space, " ");
+  // Full-width forms, from an input method for Chinese or Japanese.
+  replace_all(text, "magnet\uff1a", "magnet:");
+  replace_all(text, "magnet:\uff1f", "magnet:?");
   for (int depth = 0; depth < 3; ++depth) {
     for (const auto* ampersand : {"&amp;", "&AMP;", "&#38;", "&#038;", "&#x26;", "\\u0026"}) {
       replace_all(text, ampersand, "&");
@@ -91,15 +94,27 @@ std::string_view without_brackets(std::string_view line) {
   return line;
 }
 
+// As torrent sites and clients show a hash. A bare "SHA-1:" is more likely a file's checksum.
+std::string_view without_hash_label(std::string_view line) {
+  const std::size_t colon = line.find(':');
+  std::string label = lower_case(line.substr(0, colon));
+  std::erase_if(label, [](char letter) { return mentions(" -_", {&letter, 1}); });
+  for (const char* known : {"hash", "infohash", "infohashv1", "infohashv2", "torrenthash"}) {
+    if (colon != nowhere && label == known) return trim(line.substr(colon + 1));
+  }
+  return line;
+}
+
 std::optional<Link> whole_line_link(std::string_view line) {
-  line = without_brackets(line);
+  line = without_brackets(without_hash_label(line));
   const std::string lower = lower_case(line);
   if (lower.starts_with("http://") || lower.starts_with("https://")) {
     std::string url(line);
     replace_all(url, " ", "%20");
     return Link{Link::Kind::web, url};
   }
-  if (const auto urn = hash_to_urn(line)) return Link{Link::Kind::magnet, "magnet:?xt=" + *urn};
+  if (const auto urn = hash_to_urn(line.substr(0, line.find_last_not_of(".,;") + 1)))
+    return Link{Link::Kind::magnet, "magnet:?xt=" + *urn};
   const bool meant_as_hash =
       (lower.size() == 40 || lower.size() == 64) &&
       lower.find_first_not_of("0123456789abcdefghijklmnopqrstuvwxyz") == nowhere;

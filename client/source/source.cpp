@@ -186,6 +186,9 @@ std::vector<Source> from_argument(const std::string& argument, const FetchOption
       refuse_source(quote(argument), "is not a magnet, http or https link");
     }
   }
+  if (std::error_code ignored; std::filesystem::is_directory(path, ignored)) {
+    refuse_source(path, "is a folder, not a torrent; 'plexus create' makes one of it");
+  }
   return from_content(read_file(path, largest_torrent_file), path, &options);
 }
 

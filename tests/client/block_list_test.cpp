@@ -33,6 +33,7 @@ TEST_CASE("each form of a block list's rule gives its range") {
            "192.000.002.000 , 192.000.002.255 , 100 , Firm, Inc.",
            "192.0.2.0-192.0.2.255,127",
            "192.0.2.0 - 192.0.2.255",
+           "192.0.2.0 - 192.0.2.255\t100\tFirm",
            "192.0.2.0/24",
            "\t192.0.2.77/24 ; SBL1",
            "192.0.2.0/24 # a remark, with a comma",
@@ -41,6 +42,7 @@ TEST_CASE("each form of a block list's rule gives its range") {
     CAPTURE(rule);
     CHECK(blocked_by(rule) == "192.0.2.0-192.0.2.255 ");
   }
+  CHECK(blocked_by("192.0.2.0 - 192.0.2.255 ; 200 ; allowed").empty());
   CHECK(blocked_by("010.008.009.010") == "10.8.9.10-10.8.9.10 ");
   CHECK(blocked_by("192.0.2.0 - 192.0.2.255 , 200 , allowed").empty());
   for (const char* rule :

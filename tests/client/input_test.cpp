@@ -58,10 +58,12 @@ Options configured(const std::string& content) {
 TEST_CASE("a hash in hex or base32 and in either case is the same hash") {
   for (const std::string& hash :
        {hex_hash, replaced(hex_hash, "abcdef", "ABCDEF"), base32_hash, lower_case(base32_hash)}) {
-    for (const char* start : {"", " ", "urn:btih:", "magnet:?xt=urn:btih:"}) {
+    for (const char* start : {"", " ", "urn:btih:", "magnet:?xt=urn:btih:", "Info Hash: ", "hash:",
+                              "magnet\uff1a\uff1fxt=urn:btih:"}) {
       CHECK(load_one_source(start + hash).hash_v1 == hex_hash);
     }
   }
+  CHECK(load_one_source(hex_hash + ".").hash_v1 == hex_hash);
   const std::string long_hash = hex_hash + hex_hash.substr(0, 24);
   CHECK(load_one_source(long_hash).hash_v2 == long_hash);
   CHECK(load_one_source("magnet:?xt=urn:btmh:1220" + long_hash).hash_v2 == long_hash);

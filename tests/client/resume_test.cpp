@@ -67,7 +67,7 @@ TEST_CASE_METHOD(Download, "a download resumes after a kill") {
 
 TEST_CASE("fifty kills at random moments lose nothing that was verified") {
   Workspace space;
-  constexpr std::int64_t size = 12 << 20;
+  constexpr std::int64_t size = 6 << 20;
   write_file(space / "origin/film", random_bytes(size, 4));
   const std::string link = space.create("film", {"--format", "hybrid"})["magnet"];
   Running seed = space.seed({"film.torrent", "--drain-cap", "0"});
@@ -87,7 +87,7 @@ TEST_CASE("fifty kills at random moments lose nothing that was verified") {
   std::minstd_rand random(1);
   std::int64_t kept = 0;
   for (int kill = 0; kill < 50; ++kill) {
-    Running run = space.start(get + Arguments{"--download-limit", "400K"});
+    Running run = space.start(get + Arguments{"--download-limit", "200K"});
     // By turns in its start, in its check of the disk, amid the download, and while it saves.
     if (kill % 4 > 0) run.await("listening");
     if (kill % 4 > 1) {
