@@ -1,5 +1,8 @@
 #include "client/engine/resume.hpp"
 
+#include <algorithm>
+#include <unordered_set>
+
 #include <libtorrent/add_torrent_params.hpp>
 #include <libtorrent/read_resume_data.hpp>
 #include <libtorrent/torrent_info.hpp>
@@ -24,6 +27,19 @@ std::string resume_stamp(const lt::torrent_info& metadata, StoredFiles stored) {
   stored.files.push_back({.index = -1, .path = "." + hash + ".parts"});
   stored.sync();
   return stored.stamp();
+}
+
+bool has_namesakes(const lt::torrent_info& metadata) {
+  std::unordered_set<std::string> paths;
+  return !std::ranges::all_of(list_files(metadata), [&](const ListedFile& file) {
+    return paths.insert(lower_case(file.path)).second;
+  });
+}
+
+std::shared_ptr<lt::torrent_info> with_namesakes_numbered(const lt::torrent_info& metadata) {
+  const auto info = metadata.info_section();
+  const std::string whole = "d4:info" + std::string(info.begin(), info.end()) + "e";
+  return std::make_shared<lt::torrent_info>(*decode_sources(whole, "the metadata").at(0).metadata);
 }
 
 void restore_facts(const StateRecord& record, lt::add_torrent_params& params) {

@@ -1,6 +1,7 @@
 // Between libtorrent's resume data and our records of it.
 #pragma once
 
+#include <memory>
 #include <string>
 
 #include <libtorrent/fwd.hpp>
@@ -12,6 +13,11 @@ namespace plexus::client {
 
 // Covers the chosen files and libtorrent's part file, which holds their pieces' other bytes.
 std::string resume_stamp(const lt::torrent_info& metadata, StoredFiles stored);
+
+// libtorrent numbers the files that share a path only when it reads a .torrent. With metadata from
+// peers or from resume data, they would overwrite each other.
+bool has_namesakes(const lt::torrent_info& metadata);
+std::shared_ptr<lt::torrent_info> with_namesakes_numbered(const lt::torrent_info& metadata);
 
 // Adds what holds whatever became of the files: a link's metadata, peers, and the totals for this
 // folder. Set params.save_path first.

@@ -112,6 +112,8 @@ void Transfer::add(lt::add_torrent_params params, const std::optional<StateRecor
   if (request_.keeper != nullptr) {
     if (params.ti) take_metadata(params.ti);
   } else if (params.ti) {
+    if (!request_.source.metadata && has_namesakes(*params.ti))
+      params.ti = with_namesakes_numbered(*params.ti);
     take_metadata(params.ti);
     want_files(params, stored_.files, request_.seed_only);
     if (record && !request_.seed_only) restore_pieces(*record, stored_, params);
@@ -189,6 +191,10 @@ void Transfer::react(const lt::alert& alert) {
 void Transfer::on_metadata() {
   if (phase_ != Phase::metadata) return;
   if (request_.keeper == nullptr) {
+    if (has_namesakes(*handle_.torrent_file())) {
+      handle_.set_flags(lt::torrent_flags::upload_mode);
+      awaits_choice_ = true;
+    }
     request_save();  // so that the next run needs no peer for it
   } else if (!request_.keeper->on_metadata(handle_.torrent_file())) {
     return end();

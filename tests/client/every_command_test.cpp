@@ -87,6 +87,21 @@ TEST_CASE("awkward names reach the disk inside the folder and stay text in every
                                 ("s/" + told["info_hash_v1"].get<std::string>() + ".resume")));
 }
 
+TEST_CASE("files whose names clash stay apart when the torrent comes by link") {
+  Workspace space;
+  write_file(space / "origin/album/Read me", random_bytes(100'000, 1));
+  write_file(space / "origin/album/read me", random_bytes(100'000, 2));
+  const std::string link =
+      space.create("album", {"--format", GENERATE("v1", "v2", "hybrid")})["magnet"];
+  std::filesystem::rename(space / "origin/album/read me", space / "origin/album/read me.1");
+  Running seed = space.seed();
+  // The second time, the metadata is from the state folder.
+  for (const char* folder : {"first", "second"}) {
+    CHECK(space.run({"get", link, "-d", folder, "--peer", seed.endpoint()}).exit_code == 0);
+    CHECK(space.has_copy(folder));
+  }
+}
+
 TEST_CASE("a newcomer's slips are told what to do and repeat no password") {
   Workspace space;
   space.write_album();
