@@ -9,6 +9,7 @@
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
 
+#include "client/engine/resume.hpp"
 #include "client/files.hpp"
 #include "client/text.hpp"
 
@@ -247,9 +248,11 @@ void Torrent::on_status(const lt::torrent_status& status) {
 bool Torrent::on_metadata(Metadata metadata) {
   if (retired_) return false;
   const bool chooses_files = !record_.link_files.empty();
+  const bool renames = has_namesakes(*metadata);
   try {
     // libtorrent goes on changing its own.
-    auto copy = std::make_shared<const lt::torrent_info>(*metadata);
+    Metadata copy = renames ? with_namesakes_numbered(*metadata)
+                            : std::make_shared<lt::torrent_info>(*metadata);
     write_atomically(metadata_path(), torrent_file_of(record_, *copy));
     take_metadata(edit(), *copy);
     metadata_ = as_renamed(std::move(copy), record_);
@@ -261,7 +264,7 @@ bool Torrent::on_metadata(Metadata metadata) {
   recount();
   context_.hashes_changed(*this);
   // Where nothing forbids it, the download begins on the connections that brought the metadata.
-  return !chooses_files && file_of_another().empty();
+  return !chooses_files && !renames && file_of_another().empty();
 }
 
 void Torrent::on_last_state(const lt::add_torrent_params& state) {

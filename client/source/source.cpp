@@ -158,7 +158,8 @@ std::vector<Source> from_content(std::string_view content, const std::string& la
   if (content.starts_with("PK\3\4")) refuse_source(label, "is a zip archive: unpack it first");
 
   const std::string text = decode_text(content.substr(0, largest_link_text));
-  if (trim(text).empty()) refuse_source(label, "is empty");
+  if (trim(text).empty() && std::ssize(content) <= largest_link_text)
+    refuse_source(label, "is empty");
   if (!is_web_page(text)) {
     if (std::ssize(content) > largest_link_text) {
       refuse_source(label, "is not a torrent, and is over the limit of " +

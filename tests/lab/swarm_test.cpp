@@ -121,16 +121,19 @@ TEST_CASE("Peers finish from behind one address and a firewall and across a seed
   CHECK(peers[2].received < 3 * choker::mib / 4);
 }
 
+// A piece is one block, since libtorrent bans the honest seed for a piece that it shared with a
+// liar who has left. And the liar stays, so that it gets to lie however slow the host is.
 TEST_CASE("False data never counts towards a file") {
-  const auto runs = LabProcess(quick_swarm +
-                                   "[[group]]\nname = 'liar'\nupload = '4M'\npieces = 0.9\n"
-                                   "behaviour = 'colluder'\nstake = 1\nfalse_data = true",
-                               "--chokers stock --runs 1 --set seed.start=5")
-                        .runs();
+  const auto runs =
+      LabProcess(quick_swarm +
+                     "[[group]]\nname = 'liar'\nupload = '4M'\npieces = 0.9\n"
+                     "behaviour = 'colluder'\nstake = 1\nfalse_data = true\nstay = 'forever'",
+                 "--chokers stock --runs 1 --set seed.start=5 --set piece_size=16K")
+          .runs();
   check_sound(runs.at(0));
   const auto& peers = runs[0].result.peers;
   CHECK(peers[2].sent_to_group[1] > 0);
-  CHECK(peers[1].received_from_seeds >= choker::mib);
+  CHECK(peers[0].sent_to_group[1] >= choker::mib);
 }
 
 TEST_CASE("An endless downloader drains a stock seed and the cap stops it unless it rotates") {
