@@ -200,7 +200,10 @@ void run_ring_invite(const RingArguments& arguments) {
 
 void run_ring_status(const RingArguments& arguments, const Options& options) {
   const ring::Charter charter = read_ring_file(arguments.ring);
-  const Network network({.route = options.route, .ring = arguments.ring}, [](const Event&) {});
+  Options reaching;
+  reaching.route = options.route;
+  reaching.ring = arguments.ring;
+  const Network network(reaching, [](const Event&) {});
   const auto asker = std::make_shared<ring::Actor>(
       live_setup(charter, ring::SecretKey::generate(ring::secure_random)));
   const ring::Time asked = asker->now();
