@@ -33,9 +33,9 @@ Plxu::Plxu(Setup setup)
       first_pieces_(std::make_shared<Bytes>(torrent().piece_size)),
       walk_allowance_(free_walks * payload_per_walk) {
   const auto on = [&](std::string_view name) { return settings().tuned(name, 1) != 0; };
-  use_ = {on("walks"),    on("starters"), on("probes"),  on("first_pieces"),
-          on("evidence"), on("spare"),    on("trials"),  on("progress"),
-          on("laggards"), on("carrying"), on("eviction")};
+  use_ = {on("walks"),    on("starters"), on("probes"),   on("first_pieces"),
+          on("evidence"), on("spare"),    on("trials"),   on("progress"),
+          on("laggards"), on("carrying"), on("eviction"), on("second_chances")};
 }
 
 void Plxu::prefetch_for_wake() const {

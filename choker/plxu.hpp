@@ -100,6 +100,7 @@ class Plxu : public WalkingChoker {
     bool laggards;
     bool carrying;
     bool eviction;
+    bool second_chances;
   };
 
   void on_wake() override;
@@ -145,8 +146,9 @@ class Plxu : public WalkingChoker {
   // A peer that holds this many pieces has enough to trade with.
   static constexpr int pieces_to_start = 3;
   void offer_starters();
-
+  void offer_second_chances();
   bool offer_next_starter(const Peer& peer);
+  bool offer_starter(const Peer& peer, std::vector<PieceIndex>::iterator next);
   bool count_as_starter(const Peer& peer, PieceIndex piece, Bytes bytes);
 
   // plxu_trading.cpp
@@ -176,6 +178,7 @@ class Plxu : public WalkingChoker {
 
   bool short_of_partners_ = true;
   Time decision_due_;
+  Time second_chances_due_;
   Time extra_slots_due_;
   Time last_walk_at_;
   Bytes walk_allowance_;

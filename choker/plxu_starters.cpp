@@ -1,9 +1,11 @@
 // How plxu hands out the starter set. BEP 6 has no way to take an offer back, so offers add up.
 #include <algorithm>
+#include <bit>
 #include <utility>
 
 #include "choker/host.hpp"
 #include "choker/plxu.hpp"
+#include "choker/starter_set.hpp"
 
 namespace plexus::choker {
 
@@ -11,6 +13,7 @@ namespace plexus::choker {
 // of no use until it is whole.
 void Plxu::offer_starters() {
   Bytes under_way = 0;
+  if (use_.second_chances) offer_second_chances();
   auto waiting = peers_where([&](const Peer& peer) {
     if (peer.pieces >= pieces_to_start) return false;
     const Starters& starters = standing(peer).starters;
@@ -36,11 +39,38 @@ bool Plxu::offer_next_starter(const Peer& peer) {
   Starters& starters = standing(peer).starters;
   const auto next = std::find_if(starters.unoffered.begin(), starters.unoffered.end(),
                                  [&](PieceIndex piece) { return holds(piece); });
-  if (next == starters.unoffered.end()) return false;
+  return next != starters.unoffered.end() && starters.offered.size() < pieces_to_start &&
+         offer_starter(peer, next);
+}
+
+// The starter pieces that a peer gets first are those that spread first. Once all its neighbours
+// have them too, it has nothing to pay with. So each doubling of its wait brings it another, taken
+// from the end of the set so that all givers name the same one.
+void Plxu::offer_second_chances() {
+  if (now() < second_chances_due_) return;
+  second_chances_due_ = now() + settings().round;
+  for_each_peer([&](const Peer& peer) {
+    if (peer.interesting || !peer.interested || 4 * peer.pieces >= pieces_held()) return;
+    Starters& starters = standing(peer).starters;
+    const auto periods = (now() - peer.connected_at) / settings().period();
+    const auto chances =
+        static_cast<std::ptrdiff_t>(std::bit_width(static_cast<std::uint64_t>(periods / 2)));
+    if (chances == 0 || starters.unoffered.empty()) return;
+    const auto set = starter_set(torrent(), peer.endpoint.address);
+    const auto due = set.end() - std::min(chances, std::ssize(set));
+    const auto next =
+        std::find_if(starters.unoffered.begin(), starters.unoffered.end(), [&](PieceIndex piece) {
+          return holds(piece) && std::find(due, set.end(), piece) != set.end();
+        });
+    if (next != starters.unoffered.end()) offer_starter(peer, next);
+  });
+}
+
+bool Plxu::offer_starter(const Peer& peer, std::vector<PieceIndex>::iterator next) {
+  Starters& starters = standing(peer).starters;
   // Reconnecting renews the offer, but not for an address that keeps losing what it got.
   const Bytes piece_size = torrent().piece_size;
-  if (starters.offered.size() >= pieces_to_start ||
-      drain(peer).starter_room() < starters.bytes_left + piece_size ||
+  if (drain(peer).starter_room() < starters.bytes_left + piece_size ||
       drain(peer).unexplained() >= 2 * pieces_to_start * piece_size) {
     return false;
   }

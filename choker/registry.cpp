@@ -10,9 +10,9 @@ namespace plexus::choker {
 namespace {
 
 std::vector<std::string_view> plxu_tuning(std::vector<std::string_view> more) {
-  more.insert(more.end(),
-              {"zeta", "tolerance", "ttl", "walks", "starters", "probes", "first_pieces",
-               "evidence", "spare", "trials", "progress", "laggards", "carrying", "eviction"});
+  more.insert(more.end(), {"zeta", "tolerance", "ttl", "walks", "starters", "probes",
+                           "first_pieces", "evidence", "spare", "trials", "progress", "laggards",
+                           "carrying", "eviction", "second_chances"});
   more.emplace_back("stock_probes");  // has no effect, but stored scenarios may name it
   return more;
 }

@@ -132,6 +132,21 @@ TEST_CASE("a newcomer that ignores the starter set still gets a whole piece") {
   CHECK(rig.peer(newcomer).sent == Rig::piece_size);
 }
 
+TEST_CASE("a peer left with pieces that nobody wants gets one more as its wait doubles") {
+  Rig rig("plxu", {.pieces = 1000});
+  for (PieceIndex piece = 0; piece < 1000; ++piece) rig.choker->piece_passed(rig.now, piece);
+  const PeerId stuck = rig.add({.interesting = false, .pieces = 3});
+  rig.add({.interesting = true, .pieces = 3});
+  const auto set = starter_set(rig.choker->torrent(), rig.peer(stuck).endpoint.address);
+  rig.run(2 * one_period - one_round);
+  CHECK(rig.taken<OfferStarter>().empty());
+  rig.run(5 * one_period);
+  const auto offers = rig.taken<OfferStarter>();
+  REQUIRE(offers.size() == 2);
+  CHECK(offers.back().peer == stuck);
+  CHECK(offers.back().pieces == std::vector(set.rbegin(), set.rbegin() + 2));
+}
+
 TEST_CASE("one network has one starter set and another network has another") {
   const TorrentShape torrent{7, 1000, mib, 1000 * mib};
   const auto set = starter_set(torrent, Address::v4(0xcb007107));
