@@ -15,7 +15,8 @@ void limit_toml_depth(std::string_view text, const std::string& label) {
     const char letter = text[at];
     if (letter == '\n') {
       ++line;
-      dots = closing = 0;
+      dots = 0;
+      closing = 0;
     } else if (closing != 0) {
       if (letter == closing) closing = 0;
       if (letter == '\\' && closing == '"' && text.substr(at + 1, 1) != "\n") ++at;
