@@ -52,6 +52,16 @@ Descriptor lock_daemon_folder(const std::filesystem::path& folder) {
   return std::move(*lock);
 }
 
+Metadata read_metadata(const Record& record, const std::filesystem::path& folder) {
+  if (!record.has_metadata) return nullptr;
+  const std::string path = folder.native() + "/" + record.hash + ".torrent";
+  const Source source = decode_sources(read_file(path, largest_torrent_file), path).at(0);
+  if (!source.metadata || (source.hash_v1 != record.hash && source.hash_v2 != record.hash)) {
+    refuse(path + " is another torrent");
+  }
+  return as_renamed(source.metadata, record);
+}
+
 }  // namespace
 
 Library::Library(const Options& options, const EventSink& events, const std::function<void()>& wake)
@@ -61,6 +71,8 @@ Library::Library(const Options& options, const EventSink& events, const std::fun
       lock_(lock_daemon_folder(folder_)),
       stored_{.settings = Settings::from(options)},
       journal_(open_journal()),
+      loading_(
+          std::async(std::launch::async, load, std::move(stored_.records), folder_ / "torrents")),
       engine_(settings().applied_to(options), events),
       context_{.engine = engine_,
                .chores = chores_,
@@ -74,8 +86,9 @@ Library::Library(const Options& options, const EventSink& events, const std::fun
       chores_(chores_at_once, wake) {
   engine_.session().native().set_alert_notify(wake);
   limit_connections();
-  while (!stored_.records.empty()) {
-    load(std::move(stored_.records.extract(stored_.records.begin()).mapped()));
+  for (std::deque<Loaded> all = loading_.get(); !all.empty(); all.pop_front()) {
+    Torrent& torrent = shelve(std::move(all.front().record), std::move(all.front().metadata));
+    if (!all.front().error.empty()) torrent.fail(all.front().error);
   }
   std::stable_sort(queue_.begin(), queue_.end(), [](const Torrent* a, const Torrent* b) {
     return a->record().rank < b->record().rank;
@@ -114,24 +127,21 @@ Journal Library::open_journal() {
           }};
 }
 
-void Library::load(Record record) {
-  Metadata metadata;
-  std::string error;
-  try {
-    if (record.has_metadata) {
-      const std::string path = context_.metadata_folder.native() + "/" + record.hash + ".torrent";
-      const Source source = decode_sources(read_file(path, largest_torrent_file), path).at(0);
-      if (!source.metadata || (source.hash_v1 != record.hash && source.hash_v2 != record.hash)) {
-        refuse(path + " is another torrent");
-      }
-      metadata = as_renamed(source.metadata, record);
+// On another thread, while the engine starts.
+std::deque<Library::Loaded> Library::load(std::map<int, Record> records,
+                                          const std::filesystem::path& folder) {
+  std::deque<Loaded> all;
+  while (!records.empty()) {
+    Loaded& loaded = all.emplace_back(Loaded{std::move(records.extract(records.begin()).mapped())});
+    try {
+      loaded.metadata = read_metadata(loaded.record, folder);
+    } catch (const Failure& failure) {
+      // Not unasked: it may be private, and a link is looked for everywhere.
+      loaded.error =
+          std::string(failure.what()) + "; start the torrent to fetch its metadata from peers";
     }
-  } catch (const Failure& failure) {
-    // Not unasked: it may be private, and a link is looked for everywhere.
-    error = std::string(failure.what()) + "; start the torrent to fetch its metadata from peers";
   }
-  Torrent& torrent = shelve(std::move(record), std::move(metadata));
-  if (!error.empty()) torrent.fail(error);
+  return all;
 }
 
 Torrent& Library::shelve(Record record, Metadata metadata) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <deque>
+#include <future>
 #include <map>
 #include <memory>
 #include <unordered_map>
@@ -72,8 +73,15 @@ class Library {
     std::map<int, Record> records;  // until they are loaded
   };
 
+  struct Loaded {
+    Record record;
+    Metadata metadata;
+    std::string error;
+  };
+
   Journal open_journal();
-  void load(Record record);
+  static std::deque<Loaded> load(std::map<int, Record> records,
+                                 const std::filesystem::path& folder);
   Torrent& shelve(Record record, Metadata metadata);
   void index(Torrent& torrent);
   void write(Journal::Entries entries);
@@ -95,6 +103,7 @@ class Library {
   Descriptor lock_;
   Stored stored_;
   Journal journal_;
+  std::future<std::deque<Loaded>> loading_;
   Engine engine_;
   TorrentContext context_;
   std::map<int, std::unique_ptr<Torrent>> by_id_;

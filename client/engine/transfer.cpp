@@ -73,7 +73,10 @@ void Transfer::guarded(Step step) {
 
 Transfer::Transfer(TransferContext& context, TransferRequest request)
     : context_(context), request_(std::move(request)) {
-  stored_.folder = std::filesystem::weakly_canonical(std::filesystem::absolute(request_.folder));
+  stored_.folder =
+      request_.keeper != nullptr
+          ? request_.folder
+          : std::filesystem::weakly_canonical(std::filesystem::absolute(request_.folder));
   status_.name = request_.source.title();
   status_.info_hash = request_.source.hash();
 

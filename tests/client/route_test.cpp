@@ -164,6 +164,35 @@ TEST_CASE("peers and trackers and web seeds and URLs and names all go through a 
   if (program == "danted") outside.check_udp_tracker(route);
 }
 
+TEST_CASE("the daemon keeps to the proxy whatever is asked of it") {
+  NEED_HOME_NETWORK("microsocks")
+  NEED_HOME_NETWORK("transmission-remote")
+  Outside outside;
+  const Arguments route = outside.start_proxy("microsocks");
+  outside.add_seed();
+  const HttpServer site(
+      [&](const HttpRequest&) {
+        return HttpReply{client::read_file(outside.space / "album.torrent")};
+      },
+      outside_address(1));
+  Running daemon = outside.start_at_home(
+      Arguments{"daemon", "-d", "copy", "--peer", outside.seed_endpoint} + route);
+  daemon.await("listening");
+  const auto remote = [&](const Arguments& arguments) {
+    const Arguments command{"transmission-remote", "127.0.0.1:9091"};
+    return client::run_process(outside.home.launcher() + command + arguments,
+                               outside.space.process_options())
+        .output;
+  };
+  CHECK(contains(remote({"--portmap"}), "behind a proxy"));
+  CHECK(contains(remote({"--dht", "--uplimit", "100"}), "success"));
+  CHECK(contains(remote({"-a", site.url("/album.torrent", "site.test")}), "success"));
+  daemon.await("complete");
+  CHECK(outside.space.has_copy("copy"));
+  CHECK(daemon.stop(SIGTERM) == 0);
+  CHECK(outside.home.packets_on_eth0() == "");
+}
+
 // Two of the three public hosts stay silent, so the DHT starts well after the download.
 TEST_CASE("the DHT and uTP work through SOCKS5") {
   NEED_HOME_NETWORK("danted")
