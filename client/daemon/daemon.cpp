@@ -1,4 +1,5 @@
 #include <fmt/core.h>
+#include <malloc.h>
 
 #include "client/commands/commands.hpp"
 #include "client/daemon/http/gate.hpp"
@@ -46,11 +47,19 @@ class Daemon {
       server_.poll(library_.step());
       rpc_.poll();
       if (watched_) watched_->step();
+      give_back_memory();
     }
     library_.close();
   }
 
  private:
+  // The allocator would keep what the start or one large request took, for months.
+  void give_back_memory() {
+    if (Clock::now() < trim_due_at_) return;
+    trim_due_at_ = Clock::now() + std::chrono::minutes(1);
+    ::malloc_trim(0);
+  }
+
   void announce() {
     const choker::Endpoint& peers = library_.engine().endpoint();
     const std::string rpc = protocol_ext::to_string(server_.endpoint());
@@ -105,6 +114,7 @@ class Daemon {
   Library library_;
   Rpc rpc_;
   std::optional<WatchedFolder> watched_;
+  Clock::time_point trim_due_at_ = Clock::now() + std::chrono::seconds(3);
 };
 
 }  // namespace
@@ -114,6 +124,7 @@ namespace plexus::client {
 
 void run_daemon(const Options& options) {
   exit_on_signal(ExitCode::done);
+  ::mallopt(M_ARENA_MAX, 1);  // so that what one thread frees, another can use
   const auto display = options.json ? make_json_display() : make_text_display(false, options.quiet);
   daemon::Daemon(options, [&](const Event& event) { display->event(event); }).run();
 }

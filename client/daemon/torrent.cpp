@@ -217,6 +217,11 @@ void Torrent::launch() {
   set_stopwatches(wanted == Need::download, wanted == Need::seed);
 }
 
+void Torrent::on_alert(const lt::alert& alert) {
+  if (Metadata shared = shareable_metadata(alert)) metadata_ = std::move(shared);
+  tracker_log_.note(alert);
+}
+
 void Torrent::on_status(const lt::torrent_status& status) {
   const Traffic now{status.total_payload_upload, status.total_payload_download};
   const Traffic more{now.uploaded - counted_.uploaded, now.downloaded - counted_.downloaded};

@@ -127,7 +127,7 @@ class Torrent final : public Keeper {
   void touch() { changed_at_ = unix_seconds(); }
   int position = 0;  // in the queue
 
-  void on_alert(const lt::alert& alert) override { tracker_log_.note(alert); }
+  void on_alert(const lt::alert& alert) override;
   void on_status(const lt::torrent_status& status) override;
   bool on_metadata(Metadata metadata) override;
   void on_last_state(const lt::add_torrent_params& state) override;

@@ -23,4 +23,8 @@ class Keeper {
   virtual void on_phase() = 0;
 };
 
+// libtorrent's own copy, if the alert tells of adding a torrent, to hold in place of a second one.
+// Null for v2, whose piece hashes libtorrent takes out of it.
+std::shared_ptr<const lt::torrent_info> shareable_metadata(const lt::alert& alert);
+
 }  // namespace plexus::client

@@ -58,6 +58,12 @@ void throw_if_disk_is_full(const lt::alert& alert, const std::filesystem::path& 
 
 }  // namespace
 
+std::shared_ptr<const lt::torrent_info> shareable_metadata(const lt::alert& alert) {
+  const auto* added = lt::alert_cast<lt::add_torrent_alert>(&alert);
+  return added != nullptr && added->params.ti && !added->params.ti->v2() ? added->params.ti
+                                                                         : nullptr;
+}
+
 template <typename Step>
 void Transfer::guarded(Step step) {
   if (phase_ == Phase::stopped) return;
@@ -94,6 +100,12 @@ Transfer::Transfer(TransferContext& context, TransferRequest request)
     tiers.push_back(std::min(128 + static_cast<int>(tiers.size()), 255));
   }
   add(std::move(params), record);
+  if (request_.keeper == nullptr || !metadata_) return;
+  // There may be thousands, and the keeper has all this.
+  static const auto no_params = std::make_shared<const lt::add_torrent_params>();
+  Source spent{.params = no_params};
+  std::swap(spent, request_.source);
+  std::filesystem::path().swap(request_.folder);
 }
 
 Transfer::~Transfer() {
@@ -172,6 +184,9 @@ void Transfer::react(const lt::alert& alert) {
   throw_if_fatal(alert);
   note_server_trouble(alert);
   switch (alert.type()) {
+    case lt::add_torrent_alert::alert_type:
+      if (auto shared = shareable_metadata(alert); shared && metadata_) metadata_ = shared;
+      return;
     case lt::metadata_received_alert::alert_type:
       return on_metadata();
     case lt::torrent_checked_alert::alert_type:
@@ -285,7 +300,8 @@ void Transfer::become_complete() {
   phase_ = Phase::seeding;
   completed_at_ = Clock::now();
   update_status();
-  const std::string path = (request_.folder / metadata_->name()).lexically_normal();
+  const auto& folder = request_.keeper != nullptr ? stored_.folder : request_.folder;
+  const std::string path = (folder / metadata_->name()).lexically_normal();
   emit({"complete",
         request_.seed_only ? Event::Level::detail : Event::Level::result,
         path,
