@@ -193,6 +193,8 @@ void Library::apply_settings() {
 void Library::limit_connections() {
   lt::settings_pack limits;
   limits.set_int(lt::settings_pack::connections_limit, static_cast<int>(settings().peer_limit));
+  // libtorrent stops ticking a torrent without peers once it has been idle for this many seconds.
+  limits.set_int(lt::settings_pack::auto_manage_startup, 1);
   engine_.session().native().apply_settings(std::move(limits));
 }
 

@@ -42,8 +42,9 @@ void apply_options(const Options& options, lt::settings_pack& settings) {
   // The most that libtorrent can count. With its three, hurried redials would write off every peer
   // within a minute's outage, and before uTP was tried. The wait grows with each failure.
   settings.set_int(Setting::max_failcount, most_failures);
-  // libtorrent stops ticking a torrent without peers once it has been idle for this many seconds.
-  settings.set_int(Setting::auto_manage_startup, 1);
+  settings.set_int(Setting::alert_mask,
+                   settings.get_int(Setting::alert_mask) |
+                       static_cast<int>(std::uint32_t{lt::alert_category::connect}));
 
   settings.set_bool(Setting::enable_dht, uses_dht(options));
   settings.set_bool(Setting::enable_lsd, options.discovery && options.lsd);
@@ -223,7 +224,13 @@ void Engine::dispatch(const lt::alert& alert) {
     const auto found = context_.by_handle.find(about->handle);
     if (found == context_.by_handle.end()) return;
     context_.awake.insert(found->second);
-    found->second->on_alert(alert);
+    Transfer& transfer = *found->second;
+    // A peer that came and went between two of libtorrent's ticks shows in no update.
+    const auto* left = lt::alert_cast<lt::peer_disconnected_alert>(&alert);
+    if (left != nullptr && left->op != lt::operation_t::connect && transfer.at_rest()) {
+      transfer.refresh(about->handle.status({}), session_.choking().report(about->handle));
+    }
+    transfer.on_alert(alert);
   } else if (const auto* update = lt::alert_cast<lt::state_update_alert>(&alert)) {
     for (const lt::torrent_status& status : update->status) {
       const auto found = context_.by_handle.find(status.handle);
