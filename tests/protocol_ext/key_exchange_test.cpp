@@ -51,9 +51,14 @@ struct Prover {
   // Whether the seed serves it after this.
   bool is_served_after(const std::string& message) {
     peer.write(message + BarePeer::interested());
-    peer.read_until([&] { return !peer.choked; });
-    if (!peer.closed) peer.write(BarePeer::requests(0, 1));
-    return peer.read_until([&] { return peer.payload[0] == Content::piece_size; });
+    const auto served = [&] { return peer.payload[0] >= Content::piece_size; };
+    // More than once, since the first unchoke may be the one that libtorrent sends on its own.
+    for (int tries = 0; tries < 30 && !served(); ++tries) {
+      if (!peer.read_until([&] { return !peer.choked; }) || peer.closed) break;
+      peer.write(BarePeer::requests(0, 1));
+      peer.read_until(served, std::chrono::seconds(1));
+    }
+    return served();
   }
 
   BarePeer peer;
