@@ -25,7 +25,8 @@ void expect_round_trip(const choker::Message& message) {
 }
 
 void run_walks(const choker::Registration& kind, bool seeds, std::string_view input) {
-  choker::test::Rig rig(kind.name, {.seeding = seeds, .pieces = seeds ? 20 : 1000});
+  // A download must outlast the waits below, in which each neighbour gives two pieces a second.
+  choker::test::Rig rig(kind.name, {.seeding = seeds, .pieces = seeds ? 20 : 2000});
   const auto peers =
       rig.add_many(plx_neighbours, {.gives = choker::test::kib_per_second(20), .pieces = 10});
   int waits_left = 3;
