@@ -23,7 +23,7 @@ constexpr const char* usage =
     "[NAME...]\n"
     "NAME: plexus, plexus:CHOKER, libtorrent, aria2 or transmission; for hash, v1, v2, hybrid or "
     "verify\nFiles go to TMPDIR.\n";
-constexpr auto patience = 120s;
+constexpr auto patience = 15min;
 constexpr int crowd = 50;
 
 using Figures = std::vector<double>;
