@@ -87,8 +87,7 @@ std::shared_ptr<RingIdentity> TorrentDriver::ring() const {
 }
 
 choker::Bytes TorrentDriver::piece_size(choker::PieceIndex piece) const {
-  const choker::TorrentShape& shape = choker_->torrent();
-  return std::min(shape.piece_size, shape.size - piece * shape.piece_size);
+  return choker_->torrent().size_of(piece);
 }
 
 std::shared_ptr<lt::peer_plugin> TorrentDriver::new_connection(

@@ -205,7 +205,7 @@ TEST_CASE("a slack link carries slow partners but not those who are far behind")
 }
 
 TEST_CASE("a crowded peer drops those who have long given nothing") {
-  Rig rig("plxu", {.seeding = GENERATE(false, true), .pieces = 1000});
+  Rig rig("plxu", {.seeding = GENERATE(false, true), .pieces = 10'000});
   const auto givers = rig.add_many(10, {.gives = kib_per_second(0.5), .pieces = 500});
   rig.add_many(170, {.pieces = 0});
   rig.run(11 * one_period);
