@@ -71,13 +71,14 @@ std::vector<std::string> source_seeds() {
   const std::string link = "magnet:?xt=urn:btih:" + hash;
   std::string wide = "\xff\xfe";
   for (const char letter : link) wide += {letter, '\0'};
+  const std::string mail =
+      "See <" + link + "&amp;dn=x>,\r\n'magnet:?xt.1=urn:btmh:1220" + hash + hash.substr(16) + "'";
   std::vector<std::string> seeds;
   for (const std::string& source :
        {sample_torrent({}), sample_torrent(lt::create_torrent::v1_only),
         sample_torrent(lt::create_torrent::v2_only), hash, wide,
         link + "&dn=a+b%20c&tr=udp%3A%2F%2Ft.example%3A80&x.pe=192.0.2.1:1&so=0,2-4&ws=http://w/",
-        "See <" + link + "&amp;dn=x>,\r\n'magnet:?xt.1=urn:btmh:1220" + hash + hash.substr(16) +
-            "'",
+        mail,
         "\ufeff\u201c" + link + "\\&dn=x&#38;tr=http://t/a?b=c&d=e\u201d\nhttps://example.org/a",
         std::string("magnet%3A%3Fxt%3Durn%3Abtih%3AABCDEFGHIJKLMNOPQRSTUVWXYZ234567"),
         "d10:magnet-uri60:" + link + "e", std::string("d14:failure reason2:noe"),

@@ -58,9 +58,10 @@ TEST_CASE("a block list reads the same however it was saved") {
       "# remark\n\n// another\nb:192.0.2.5-192.0.2.9\na:192.0.2.1-192.0.2.6\n2001:db8::1\n";
   std::string windows = clean;
   client::replace_all(windows, "\n", "\r\n");
+  const std::string joined = "\ufeff" + clean + "\ufeff" + clean;
   for (const std::string& content :
-       {clean, windows + "\x1a", "\ufeff" + clean + "\ufeff" + clean, as_utf16(windows, false),
-        as_utf16(clean, true), gzipped(clean), gzipped(as_utf16(windows, false)),
+       {clean, windows + "\x1a", joined, as_utf16(windows, false), as_utf16(clean, true),
+        gzipped(clean), gzipped(as_utf16(windows, false)),
         gzipped(clean.substr(0, 30)) + gzipped(clean.substr(30))}) {
     CHECK(blocked_by(content) == "192.0.2.1-192.0.2.9 2001:db8::1-2001:db8::1 ");
   }

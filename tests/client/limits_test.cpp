@@ -137,7 +137,7 @@ TEST_CASE("a URL may redirect ten times and take so long and no longer") {
 
 TEST_CASE("input without end or that unpacks without end is refused in bounded memory") {
   Workspace space;
-  const std::string zeros = gzipped(std::string(16 * choker::mib, 0));
+  std::string zeros = gzipped(std::string(16 * choker::mib, 0));
   const std::string bomb = repeated(128, [&](auto) { return zeros; });  // 2 GiB
   const std::string large = gzipped(std::string(client::largest_torrent_file + 1, 'd'));
   const HttpServer site([&](const HttpRequest& request) -> HttpReply {

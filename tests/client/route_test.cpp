@@ -15,6 +15,8 @@
 namespace plexus::test {
 namespace {
 
+constexpr const char* no_packets = "";
+
 #define NEED_HOME_NETWORK(program)                                           \
   if (!HomeNetwork::is_possible() || !client::is_installed(program)) {       \
     SKIP_TEST("needs root, network namespaces and " + std::string(program)); \
@@ -87,7 +89,7 @@ class Outside {
     CAPTURE(arguments, get.errors());
     CHECK(exit_code == 0);
     CHECK(space.has_copy(copy));
-    CHECK(home.packets_on_eth0() == "");
+    CHECK(home.packets_on_eth0() == no_packets);
   }
 
   // The torrent comes from a URL, and the data from a web seed, both by name.
@@ -108,7 +110,7 @@ class Outside {
       CHECK(run.finish() == 0);
     }
     std::filesystem::remove(space / ".config/plexus/config.toml");
-    CHECK(home.packets_on_eth0() == "");
+    CHECK(home.packets_on_eth0() == no_packets);
     space.create();
   }
 
@@ -190,7 +192,7 @@ TEST_CASE("the daemon keeps to the proxy whatever is asked of it") {
   daemon.await("complete");
   CHECK(outside.space.has_copy("copy"));
   CHECK(daemon.stop(SIGTERM) == 0);
-  CHECK(outside.home.packets_on_eth0() == "");
+  CHECK(outside.home.packets_on_eth0() == no_packets);
 }
 
 // Two of the three public hosts stay silent, so the DHT starts well after the download.
@@ -220,7 +222,7 @@ TEST_CASE("a member behind SOCKS5 joins a ring under the proxy's address and tra
             .start({"ring", "status", ring[0], ring[1], member[0], member[1]},
                    outside.home.launcher())
             .finish() == 0);
-  CHECK(outside.home.packets_on_eth0() == "");
+  CHECK(outside.home.packets_on_eth0() == no_packets);
 }
 
 TEST_CASE("nobody can call a client behind a proxy and it outlasts the proxy's restart") {
@@ -240,7 +242,7 @@ TEST_CASE("nobody can call a client behind a proxy and it outlasts the proxy's r
   CHECK(get.last_progress()["downloaded"] == 0);
   outside.start_proxy("microsocks");
   CHECK(get.finish() == 0);
-  CHECK(outside.home.packets_on_eth0() == "");
+  CHECK(outside.home.packets_on_eth0() == no_packets);
 }
 
 TEST_CASE("what a proxy cannot do is refused with the reason and without the password") {
@@ -258,7 +260,7 @@ TEST_CASE("what a proxy cannot do is refused with the reason and without the pas
       get.stop(SIGINT);
     else
       CHECK(get.finish() == exit_code);
-    const std::string said = get.errors() + get.output();
+    std::string said = get.errors() + get.output();
     CHECK_FALSE((contains(said, "hunter2") || contains(said, "s3cr")));
     return said;
   };
@@ -269,7 +271,7 @@ TEST_CASE("what a proxy cannot do is refused with the reason and without the pas
                  "would go around the proxy"));
   CHECK(contains(refusal({"--proxy", "socks5://me:hunter2@10.50.0.1:1"}, 5), "cannot be reached"));
   CHECK(contains(refusal({"--proxy", "socks5://me:hunter2"}, 2), "host or port is missing"));
-  CHECK(outside.home.packets_on_eth0() == "");
+  CHECK(outside.home.packets_on_eth0() == no_packets);
 }
 
 TEST_CASE("no packet goes to a blocked member of the ring or tracker") {
@@ -329,7 +331,7 @@ TEST_CASE("nothing leaves while the interface is gone and all goes on when it is
   get.await("network_up");
   CHECK(get.finish() == 0);
   CHECK(outside.space.has_copy(outside.copy));
-  CHECK(outside.home.packets_on_eth0() == "");
+  CHECK(outside.home.packets_on_eth0() == no_packets);
 }
 
 }  // namespace

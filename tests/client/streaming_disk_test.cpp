@@ -42,7 +42,7 @@ class DiskRig {
     settle();
   }
   ~DiskRig() {
-    release();
+    CHECK_NOTHROW(release());
     storage.reset();
     disk->abort(true);
   }

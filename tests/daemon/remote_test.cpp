@@ -158,7 +158,7 @@ TEST_CASE("Sonarr's calls take a download from connecting to removal") {
                     "labels"};
   const auto items = [&] { return daemon.call("torrent-get", {{"fields", fields}})["torrents"]; };
   const auto is_completed = [](const Json& item) {
-    return item["errorString"] == "" && item["totalSize"] != 0 &&
+    return item["errorString"].get<std::string>().empty() && item["totalSize"] != 0 &&
            (item["isFinished"] == true ||
             (item["leftUntilDone"] == 0 && (item["status"] == 0 || item["status"] >= 5)));
   };
