@@ -156,6 +156,7 @@ class Rig {
   void receive() {
     for (const auto& [id, neighbour] : neighbours) {
       if (neighbour.gives == Rate{} || choker->seeding()) continue;
+      next_piece_ = std::min(next_piece_, choker->torrent().pieces - 1);
       choker->payload_received(now, id, next_piece_, neighbour.gives.over(step));
       if (neighbour.bad_data) {
         choker->piece_failed(now, next_piece_);
