@@ -47,6 +47,16 @@ void Actor::after(Duration delay, std::function<void()> work) {
   timers_.emplace(now_ + delay, std::move(work));
 }
 
+void Actor::bring_forward(Time& due, Duration delay, std::function<void()> work) {
+  if (now_ + delay >= due) return;
+  due = now_ + delay;
+  after(delay, [&due, planned = due, work = std::move(work)] {
+    if (planned != due) return;
+    due = never;
+    work();
+  });
+}
+
 void Actor::check_in(AuthorityIndex authority, const std::optional<Certificate>& own,
                      std::function<void(const Standing*)> then) {
   const std::uint64_t challenge = random();

@@ -56,6 +56,8 @@ class Actor {
     });
   }
   void after(Duration delay, std::function<void()> work);
+  // For work that is planned once at a time: `due` is when, or never. The earlier plan stands.
+  void bring_forward(Time& due, Duration delay, std::function<void()> work);
 
   // Asks an authority how things stand. `then` gets null unless the answer bears its signature.
   void check_in(AuthorityIndex authority, const std::optional<Certificate>& own,

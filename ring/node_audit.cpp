@@ -40,11 +40,7 @@ void Node::audit_on_suspicion() {
 }
 
 void Node::plan_audit(Duration delay) {
-  if (now() + delay >= next_audit_) return;
-  next_audit_ = now() + delay;
-  after(delay, [this, planned = next_audit_] {
-    if (planned != next_audit_) return;
-    next_audit_ = never;
+  bring_forward(next_audit_, delay, [this] {
     audit_pause_ = std::min(audit_pause_growth * audit_pause_, longest_audit_pause);
     plan_audit(audit_pause_);
     audit_table();

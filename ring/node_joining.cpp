@@ -48,11 +48,7 @@ bool Node::needs_place() const {
 }
 
 void Node::plan_check_in(Duration delay) {
-  if (now() + delay >= next_check_in_) return;
-  next_check_in_ = now() + delay;
-  after(delay, [this, planned = next_check_in_] {
-    if (planned == next_check_in_) check_in_with_all();
-  });
+  bring_forward(next_check_in_, delay, [this] { check_in_with_all(); });
 }
 
 // Members check in too: the contacts that they get join up a ring that has fallen into parts.
@@ -60,7 +56,6 @@ void Node::check_in_with_all() {
   const bool in_need = needs_place() || table_->neighbour_ids().empty();
   check_in_pause_ = std::clamp(2 * check_in_pause_, first_check_in_pause,
                                in_need ? longest_pause_without_place : longest_pause_with_place);
-  next_check_in_ = never;
   plan_check_in(check_in_pause_);
 
   const std::size_t count = notary().charter().authorities.size();

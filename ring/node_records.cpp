@@ -78,11 +78,7 @@ void Node::follow(const Topic& topic, std::uint16_t port, bool eager) {
 }
 
 void Node::plan_search(Duration delay) {
-  if (now() + delay >= next_search_) return;
-  next_search_ = now() + delay;
-  after(delay, [this, planned = next_search_] {
-    if (planned != next_search_) return;
-    next_search_ = never;
+  bring_forward(next_search_, delay, [this] {
     if (table_ && !interests_.empty()) start_due_search();
   });
 }
