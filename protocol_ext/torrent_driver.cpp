@@ -43,6 +43,10 @@ bool wants_nothing(lt::torrent_status::state_t state) {
   return state == lt::torrent_status::finished || state == lt::torrent_status::seeding;
 }
 
+bool is_checked(lt::torrent_status::state_t state) {
+  return state == lt::torrent_status::downloading || wants_nothing(state);
+}
+
 choker::PeerId peer_concerned(const choker::Action& action) {
   return std::visit(
       [](const auto& step) {
@@ -94,6 +98,8 @@ std::shared_ptr<lt::peer_plugin> TorrentDriver::new_connection(
     const lt::peer_connection_handle& peer) {
   if (peer.type() != lt::connection_type::bittorrent) return nullptr;
   if (!choker_) read_private_flag();
+  // A torrent that is added with no_verify_files is checked before it has any plugin.
+  if (!ready_ && in_charge()) ready_ = is_checked(torrent_.status({}).state);
   auto link = std::make_shared<PeerLink>(shared_from_this(), peer);
   links_[link.get()] = {};
   return link;

@@ -30,7 +30,8 @@ Content::Content(int pieces, bool is_private) : bytes(std::size_t{piece_size} * 
   torrent = std::make_shared<lt::torrent_info>(encoded, lt::from_span);
 }
 
-Node::Node(std::uint32_t number, const Content& content, bool seed, ChokingOptions choking)
+Node::Node(std::uint32_t number, const Content& content, bool seed, ChokingOptions choking,
+           lt::torrent_flags_t flags)
     : session({.listen = choker::Endpoint{choker::Address::v4(0x7f400001 + (number << 8U)), 0},
                .choking = std::move(choking),
                // No PEX, so that only walks bring new peers.
@@ -40,6 +41,10 @@ Node::Node(std::uint32_t number, const Content& content, bool seed, ChokingOptio
   params.ti = std::make_shared<lt::torrent_info>(*content.torrent);
   params.save_path = folder.path();
   params.flags &= ~(lt::torrent_flags::paused | lt::torrent_flags::auto_managed);
+  params.flags |= flags;
+  if (flags & lt::torrent_flags::no_verify_files) {
+    params.have_pieces.resize(params.ti->num_pieces(), seed);
+  }
   torrent = session.native().add_torrent(std::move(params));
   const auto checked = seed ? lt::torrent_status::seeding : lt::torrent_status::downloading;
   if (!soon([&] { return torrent.status().state == checked; })) {

@@ -23,7 +23,8 @@ struct Content {
 
 struct Node {
   // `number` picks a /24 within 127.0.0.0/8.
-  Node(std::uint32_t number, const Content& content, bool seed, ChokingOptions choking);
+  Node(std::uint32_t number, const Content& content, bool seed, ChokingOptions choking,
+       lt::torrent_flags_t flags = {});
 
   void connect_to(const Node& other) const;
   [[nodiscard]] bool complete() const;

@@ -55,6 +55,16 @@ int total(const std::map<int, int>& payload) {
 
 }  // namespace
 
+TEST_CASE("a torrent that is added without a check has its choker too") {
+  const Content content(3);
+  const std::atomic<choker::Bytes> limit = choker::unlimited;
+  const Node seed(1, content, true, obeying(limit), lt::torrent_flags::no_verify_files);
+  BarePeer peer(seed, content, visitor, true, BarePeer::interested());
+  REQUIRE(peer.read_until([&] { return !peer.choked; }));
+  peer.write(BarePeer::requests(0, 3));
+  CHECK(peer.read_until([&] { return total(peer.payload) == std::ssize(content.bytes); }));
+}
+
 TEST_CASE("a peer without a grant gets nothing even if it requests with its handshake") {
   const Content content(GENERATE(3, 40));
   const bool fast = GENERATE(true, false);
