@@ -6,6 +6,7 @@
 #include "client/display/display.hpp"
 #include "client/engine/engine.hpp"
 #include "client/files.hpp"
+#include "client/network/certificates.hpp"
 #include "client/signals.hpp"
 #include "client/source/file_choice.hpp"
 #include "protocol_ext/endpoint.hpp"
@@ -153,10 +154,12 @@ class Run {
 }  // namespace
 
 void run_get(const std::vector<std::string>& sources, const Options& options) {
+  read_certificates_on_demand();
   Run(options, false).carry_out(sources);
 }
 
 void run_seed(const std::vector<std::string>& sources, const Options& options) {
+  read_certificates_on_demand();
   Run(options, true).carry_out(sources);
 }
 

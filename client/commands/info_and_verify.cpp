@@ -6,6 +6,7 @@
 #include "client/display/json.hpp"
 #include "client/display/terminal.hpp"
 #include "client/failure.hpp"
+#include "client/network/certificates.hpp"
 #include "client/source/file_choice.hpp"
 #include "client/text.hpp"
 
@@ -56,6 +57,7 @@ void run_info(const std::string& source, const Options& options, bool json) {
 }
 
 void run_verify(const std::string& source, const Options& options) {
+  read_certificates_on_demand();
   const Source loaded = load_one_source(source, fetch_options(options));
   if (!loaded.metadata) {
     throw Failure(ExitCode::bad_input,
