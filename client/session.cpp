@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <climits>
+#include <future>
 
+#include <boost/asio/post.hpp>
 #include <fmt/core.h>
 #include <libtorrent/alert_types.hpp>
 #include <libtorrent/session.hpp>
@@ -10,6 +12,7 @@
 
 #include "client/failure.hpp"
 #include "client/network/network.hpp"
+#include "client/source/metadata_guard.hpp"
 #include "client/source/source.hpp"
 #include "client/tuning.hpp"
 #include "protocol_ext/endpoint.hpp"
@@ -80,7 +83,6 @@ Pack session_settings(const SessionOptions& options) {
   settings.set_int(Pack::stop_tracker_timeout, 2);
   // What may come in a file may come from a peer.
   settings.set_int(Pack::max_metadata_size, largest_torrent_file);
-  settings.set_int(Pack::metadata_token_limit, most_bencoded_values);
   settings.set_int(Pack::max_piece_count, most_pieces);
 
   protocol_ext::adapt_settings(settings, options.choking);
@@ -89,9 +91,10 @@ Pack session_settings(const SessionOptions& options) {
   return settings;
 }
 
-lt::session_params session_parts(const SessionOptions& options) {
+lt::session_params session_parts(const SessionOptions& options, MetadataGuard& guard) {
   lt::session_params parts(session_settings(options));
   tune(parts);
+  guard.install(parts);
   if (!options.dht_state.empty()) {
     parts.dht_state =
         lt::read_session_params(options.dht_state, lt::session::save_dht_state).dht_state;
@@ -129,7 +132,8 @@ std::uint16_t await_listening(lt::session& session, const SessionOptions& option
 }  // namespace
 
 Session::Session(const SessionOptions& options)
-    : session_(std::make_unique<lt::session>(session_parts(options))),
+    : metadata_guard_(std::make_shared<MetadataGuard>()),
+      session_(std::make_unique<lt::session>(session_parts(options, *metadata_guard_))),
       choking_(std::make_unique<protocol_ext::Choking>(*session_, options.choking)),
       endpoint_{options.listen ? options.listen->address : choker::Address::v4(0),
                 await_listening(*session_, options)} {}
@@ -142,11 +146,22 @@ void Session::reconfigure(const SessionOptions& options) {
   if (!is_proxied(options)) endpoint_.port = session_->listen_port();
 }
 
+void Session::in_one_visit(const std::function<void()>& work) const {
+  const auto task = std::make_shared<std::packaged_task<void()>>(work);
+  std::future<void> done = task->get_future();
+  boost::asio::post(session_->get_context(), [task] { (*task)(); });
+  done.get();
+}
+
 std::string Session::dht_state() const {
   const lt::session_params state = session_->session_state(lt::session::save_dht_state);
   if (state.dht_state.nodes.empty() && state.dht_state.nodes6.empty()) return {};
   const std::vector<char> bytes = lt::write_session_params_buf(state, lt::session::save_dht_state);
   return {bytes.begin(), bytes.end()};
+}
+
+std::string Session::metadata_refusal(const lt::torrent_handle& torrent) const {
+  return metadata_guard_->refusal(torrent);
 }
 
 }  // namespace plexus::client

@@ -12,6 +12,7 @@
 
 namespace plexus::client {
 
+class MetadataGuard;
 class Network;
 
 enum class Encryption : std::uint8_t { off, allowed, required };
@@ -46,14 +47,21 @@ class Session {
   // Takes the settings anew. The choker, the storage and the DHT's state stay as they are.
   void reconfigure(const SessionOptions& options);
 
+  // Runs the work on the network thread and waits for it. Calls to the session then run in place,
+  // where each would wake two threads. It must not wait for a disk, nor call choking().
+  void in_one_visit(const std::function<void()>& work) const;
+
   [[nodiscard]] lt::session& native() const { return *session_; }
   [[nodiscard]] protocol_ext::Choking& choking() const { return *choking_; }
   // Where it listens. The address is 0.0.0.0 if none was named. Behind a proxy the port is 0.
   [[nodiscard]] const choker::Endpoint& endpoint() const { return endpoint_; }
   // The DHT nodes that it knows; empty if there are none.
   [[nodiscard]] std::string dht_state() const;
+  // Which limit a link's metadata was past; empty if none.
+  [[nodiscard]] std::string metadata_refusal(const lt::torrent_handle& torrent) const;
 
  private:
+  std::shared_ptr<MetadataGuard> metadata_guard_;
   std::unique_ptr<lt::session> session_;
   std::unique_ptr<protocol_ext::Choking> choking_;
   choker::Endpoint endpoint_;

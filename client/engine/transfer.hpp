@@ -91,12 +91,14 @@ class Transfer {
  private:
   template <typename Step>
   void guarded(Step step);
+  [[nodiscard]] std::string record_name() const { return request_.source.hash() + ".resume"; }
   void add(lt::add_torrent_params params, const std::optional<StateRecord>& record);
   void enter_session(lt::add_torrent_params params);
   void leave_session();
   void take_metadata(std::shared_ptr<const lt::torrent_info> metadata);
   void react(const lt::alert& alert);
   void on_metadata();
+  void on_metadata_failed(const lt::error_code& error) const;
   void drop_extra_trackers();
   void on_checked();
   void on_flushed();

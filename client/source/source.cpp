@@ -52,6 +52,12 @@ void limit_servers(const Source& source, const std::string& label) {
                 fmt::format("has more than the limit of {} trackers and web seeds", most_servers));
 }
 
+void limit_files(const lt::bdecode_node& info, const std::string& label) {
+  if (const std::string excess = excess_in_files(info); !excess.empty()) {
+    refuse_source(label, excess);
+  }
+}
+
 Source from_magnet(const std::string& strict_uri) {
   Source source = describe_params(lt::parse_magnet_uri(strict_uri));
   limit_servers(source, "the magnet link");
@@ -102,9 +108,7 @@ std::vector<Source> from_torrent(std::string_view bytes, const std::string& labe
     }
     refuse_source(label, "is not a torrent: it has no 'info' section");
   }
-  if (const std::string excess = excess_in_files(root.dict_find_dict("info")); !excess.empty()) {
-    refuse_source(label, excess);
-  }
+  limit_files(root.dict_find_dict("info"), label);
   lt::add_torrent_params params;
   try {
     params.ti = std::make_shared<lt::torrent_info>(
@@ -267,6 +271,11 @@ std::vector<ListedFile> list_files(const lt::torrent_info& metadata) {
          static_cast<bool>(storage.file_flags(index) & lt::file_storage::flag_symlink)});
   }
   return files;
+}
+
+void limit_info_section(std::string_view bytes, const std::string& label) {
+  const lt::bdecode_node info = decode_bencoding(bytes, label);
+  if (info.type() == lt::bdecode_node::dict_t) limit_files(info, label);
 }
 
 }  // namespace plexus::client

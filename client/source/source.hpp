@@ -53,4 +53,7 @@ struct ListedFile {
 // The files as users see them: without padding. They are numbered from 1 in this order.
 std::vector<ListedFile> list_files(const lt::torrent_info& metadata);
 
+// Throws Failure (bad_input) if libtorrent should not be left to load it.
+void limit_info_section(std::string_view bytes, const std::string& label);
+
 }  // namespace plexus::client

@@ -1,10 +1,13 @@
 // Each limit of docs/limits.md: just inside it is accepted, and past it is refused by name.
+#include <libtorrent/hasher.hpp>
 #include <sys/resource.h>
 
 #include "client/network/block_list.hpp"
 #include "client/source/fetch.hpp"
 #include "client/source/file_limits.hpp"
 #include "client/source/source.hpp"
+#include "client/text.hpp"
+#include "tests/client/metadata_peer.hpp"
 #include "tests/client/refusals.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/http_server.hpp"
@@ -102,6 +105,27 @@ TEST_CASE("files that libtorrent would take minutes or gigabytes to list are ref
   CHECK(
       contains(verdict_on(torrent_of("9:file tree" + folders + "d" + files + std::string(91, 'e'))),
                "paths that together are over the limit of 256 MiB"));
+}
+
+TEST_CASE("a link's torrent has the limits of a file even if its peer hides it") {
+  using Manner = MetadataPeer::Manner;
+  Workspace space;
+  const auto outcome = [&](std::int64_t files, std::int64_t per_folder, Manner manner) {
+    const std::string torrent = torrent_of_files(
+        files, [&](auto number) { return numbered(number / per_folder) + numbered(number); });
+    const std::string info = torrent.substr(7, torrent.size() - 8);
+    const std::string hash = lt::hasher(info).final().to_string();
+    // No file is chosen, so a torrent that loads is refused for that.
+    Running get = space.start({"get", client::to_hex(hash), "--files", "absent"});
+    MetadataPeer(get.endpoint(), hash).serve(info, manner);
+    const std::string error = get.await("error")["message"];
+    CHECK(get.finish() != 0);
+    return error;
+  };
+  CHECK(contains(outcome(100'000, 100, Manner::honest), "absent"));
+  CHECK(contains(outcome(100'001, 1, Manner::honest), "100001 files in 100001 folders"));
+  CHECK(contains(outcome(100'002, 1, Manner::with_decoys), "cannot be loaded"));
+  CHECK(contains(outcome(2'000, 1, Manner::with_decoys), "absent"));
 }
 
 TEST_CASE("a torrent or link may name 10000 trackers") {
