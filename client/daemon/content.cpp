@@ -135,6 +135,10 @@ Source source_of(const Record& record, const Metadata& metadata, bool for_check)
     params.ti = std::const_pointer_cast<lt::torrent_info>(source.metadata = metadata);
     if (!record.choices.empty()) params.file_priorities = file_priorities(record, *metadata);
     if (!for_check) add_kept_pieces(record, params);
+    // The daemon has just looked at the files. libtorrent's look also finds the part file.
+    if (!for_check && record.choices.empty() && params.have_pieces.all_set()) {
+      params.flags |= lt::torrent_flags::no_verify_files;
+    }
   }
   if (!for_check) {
     for (const Tracker& tracker : record.trackers) {

@@ -81,6 +81,7 @@ void Library::run_queue() {
   }
 
   int launched = 0;
+  std::vector<Torrent*> seeds;
   for (Torrent* torrent : waiting) {
     const Need need = torrent->need();
     const bool skips = need != Need::check && torrent->record().skips_queue;
@@ -97,11 +98,17 @@ void Library::run_queue() {
     }
     if (++launched > launches_per_step) {
       context_.queue_changed = true;
-      return;
+      break;
     }
-    torrent->launch();
-    if (!torrent->idle()) --room_for(need);
+    if (!torrent->prepare_launch()) continue;
+    --room_for(need);
+    // A download starts at once, since the next one must find its files taken.
+    need == Need::seed ? seeds.push_back(torrent) : torrent->launch();
   }
+  if (seeds.empty()) return;
+  engine_.session().in_one_visit([&] {
+    for (Torrent* seed : seeds) seed->launch();
+  });
 }
 
 void Library::renumber_queue(int from, int to) {

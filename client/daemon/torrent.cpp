@@ -187,16 +187,27 @@ void Torrent::set_stopwatches(bool downloading, bool seeding) {
   record_.seeding.set_running(seeding, context_.uptime());
 }
 
+bool Torrent::prepare_launch() try {
+  const Need wanted = need();
+  if (wanted != Need::check && metadata_ && !files_are_as_left()) {
+    stir();
+    return false;
+  }
+  if (wanted != Need::download) return true;
+  if (const std::string file = file_of_another(); !file.empty()) {
+    fail("another torrent has the file " + quote(file) + "; give each its own folder");
+    return false;
+  }
+  make_writable_folder(record_.folder);
+  return true;
+} catch (const std::exception& error) {
+  fail(error.what());
+  return false;
+}
+
 void Torrent::launch() {
   const Need wanted = need();
   try {
-    if (wanted != Need::check && metadata_ && !files_are_as_left()) return stir();
-    if (wanted == Need::download) {
-      if (const std::string file = file_of_another(); !file.empty()) {
-        return fail("another torrent has the file " + quote(file) + "; give each its own folder");
-      }
-      make_writable_folder(record_.folder);
-    }
     transfer_ =
         &context_.engine.add({.source = source_of(record_, metadata_, wanted == Need::check),
                               .folder = record_.folder,

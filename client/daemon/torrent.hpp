@@ -114,7 +114,9 @@ class Torrent final : public Keeper {
   // For the library.
   [[nodiscard]] bool idle() const { return transfer_ == nullptr && !has_chore_ && jobs_.empty(); }
   [[nodiscard]] Need need() const;
-  // Meets its need(), or finds on disk that it has another. Due only while idle().
+  // False if it finds on disk that its need() is another, or cannot be met. Due only while idle().
+  bool prepare_launch();
+  // Meets the need, without touching the disk.
   void launch();
   // Its turn has not come, though it may have run when the daemon last did.
   void stand_by() { set_stopwatches(false, false); }

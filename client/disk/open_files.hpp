@@ -29,6 +29,7 @@ struct StreamedTorrent {
   Priorities priorities;
   bool streams = true;  // until a move, a rename or a failed write
   bool hashes_v1 = true;
+  bool used = false;  // any job was given for it
   std::map<lt::piece_index_t, std::shared_ptr<PieceDigest>> digests;
   std::map<lt::piece_index_t, int> stock_writes;  // blocks that only libtorrent's buffers hold
   int jobs = 0;                                   // in the lanes

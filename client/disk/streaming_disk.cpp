@@ -71,6 +71,12 @@ class StreamingDisk final : public lt::disk_interface, lt::buffer_allocator_inte
     files_.close(*removed.mapped());
   }
 
+  const std::shared_ptr<Torrent>& use(Index index) {
+    const std::shared_ptr<Torrent>& torrent = torrents_.at(index);
+    torrent->used = true;
+    return torrent;
+  }
+
   // For the end of a read or write that is left to libtorrent.
   auto offer_of(const std::shared_ptr<Torrent>& torrent, lt::file_index_t file, bool written) {
     return [=, this, weak = std::weak_ptr(torrent), fences = torrent->fences_passed](Error error) {
@@ -82,7 +88,7 @@ class StreamingDisk final : public lt::disk_interface, lt::buffer_allocator_inte
   // A piece is read only after its hash, and so after its writes in the lanes.
   void async_read(Index index, const lt::peer_request& request,
                   Handler<lt::disk_buffer_holder, Error> handler, Flags flags) override {
-    const std::shared_ptr<Torrent>& torrent = torrents_.at(index);
+    const std::shared_ptr<Torrent>& torrent = use(index);
     const BlockPlace place = files_.find(*torrent, request);
     if (place.file && !torrent->stock_writes.contains(request.piece)) {
       lt::disk_buffer_holder buffer(*this, new char[request.length], request.length);
@@ -136,7 +142,7 @@ class StreamingDisk final : public lt::disk_interface, lt::buffer_allocator_inte
   bool async_write(Index index, const lt::peer_request& request, const char* bytes,
                    std::shared_ptr<lt::disk_observer> observer, Handler<Error> handler,
                    Flags flags) override {
-    const std::shared_ptr<Torrent>& torrent = torrents_.at(index);
+    const std::shared_ptr<Torrent>& torrent = use(index);
     const BlockPlace place = files_.find(*torrent, request);
     if (!place.file || !place.file->writable()) {
       return write_by_stock(torrent, request, bytes, std::move(observer), std::move(handler),
@@ -218,7 +224,7 @@ class StreamingDisk final : public lt::disk_interface, lt::buffer_allocator_inte
   void async_hash(Index index, lt::piece_index_t piece, lt::span<lt::sha256_hash> v2, Flags flags,
                   Handler<lt::piece_index_t, const lt::sha1_hash&, Error> handler) override {
     start_run();
-    const std::shared_ptr<Torrent>& torrent = torrents_.at(index);
+    const std::shared_ptr<Torrent>& torrent = use(index);
     const bool v1 = torrent->hashes_v1 = static_cast<bool>(flags & v1_hash);
     const auto digest = torrent->digests.extract(piece);
     if (!digest) return stock_->async_hash(index, piece, v2, flags, std::move(handler));
@@ -256,7 +262,7 @@ class StreamingDisk final : public lt::disk_interface, lt::buffer_allocator_inte
   template <typename Submit, typename... Results>
   void fence(Index index, Handler<Results...> handler, Submit submit) {
     start_run();
-    const std::shared_ptr<Torrent>& torrent = torrents_.at(index);
+    const std::shared_ptr<Torrent>& torrent = use(index);
     ++torrent->fences_raised;
     files_.close(*torrent);
     spare_.clear();
@@ -314,7 +320,10 @@ class StreamingDisk final : public lt::disk_interface, lt::buffer_allocator_inte
     fence(index, std::move(handler),
           [=, this](auto then) { stock_->async_clear_piece(index, piece, std::move(then)); });
   }
+  // Each seed asks for this as it starts, and a daemon starts thousands.
   void async_release_files(Index index, Handler<> handler) override {
+    if (handler && !torrents_.at(index)->used)
+      return boost::asio::post(context_, std::move(handler));
     fence(index, std::move(handler),
           [=, this](auto then) { stock_->async_release_files(index, std::move(then)); });
   }
