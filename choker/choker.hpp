@@ -84,7 +84,9 @@ class Choker {
   [[nodiscard]] std::vector<const Peer*> peers_where(Test test) const {
     std::vector<const Peer*> found;
     for_each_peer([&](const Peer& peer) {
-      if (test(peer)) found.push_back(&peer);
+      if (!test(peer)) return;
+      if (found.empty()) found.reserve(peers_.size());
+      found.push_back(&peer);
     });
     return found;
   }
@@ -136,7 +138,10 @@ class Choker {
   void unchoke(const Peer& peer, Reason reason, Bytes limit = unlimited, double weight = 1);
   void choke(const Peer& peer);
   // For the actions other than those two.
-  void emit(Action action) { actions_.push_back(std::move(action)); }
+  void emit(Action action) {
+    if (actions_.empty()) actions_.reserve(usual_actions);
+    actions_.push_back(std::move(action));
+  }
   // Asks for on_wake(). Of several requests the earliest stands.
   void wake_at(Time when) { requested_wake_ = std::min(requested_wake_, when); }
 
@@ -144,6 +149,8 @@ class Choker {
   [[nodiscard]] Host& host() const { return *setup_.host; }
 
  private:
+  static constexpr std::size_t usual_actions = 12;
+
   struct Contribution {
     PeerId peer;
     Address sender;

@@ -39,10 +39,13 @@ Plxu::Plxu(Setup setup)
 }
 
 void Plxu::prefetch_for_wake() const {
+  prefetch(this);
   prefetch(&host());
-  for (const Standing& known : standings_) prefetch(&known.trade);
+  for (const Standing& known : standings_) __builtin_prefetch(&known);
   Choker::prefetch_for_wake();
-  for (const Standing& known : standings_) prefetch(known.trade.get());
+  for (const Standing& known : standings_) {
+    if (known.trade) prefetch(known.trade.get());
+  }
 }
 
 void Plxu::prefetch_for_payload(PeerId id, int step) const {

@@ -10,7 +10,9 @@ template <typename T>
 void prefetch(const T* items, std::size_t count = 1) {
   constexpr std::size_t cache_line = 64;
   const auto* const bytes = reinterpret_cast<const char*>(items);
-  for (std::size_t at = 0; at < count * sizeof(T); at += cache_line) __builtin_prefetch(bytes + at);
+  const std::size_t size = count * sizeof(T);
+  for (std::size_t at = 0; at < size; at += cache_line) __builtin_prefetch(bytes + at);
+  if (size > 0) __builtin_prefetch(bytes + size - 1);  // they seldom start where a line does
   // GCC drops calls to a function that does nothing but prefetch.
   asm volatile("");
 }

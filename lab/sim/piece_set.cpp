@@ -78,11 +78,15 @@ void Availability::count(std::span<const Chunk* const> sets) {
       return set < sets.size() ? sets[set][at].bits : Bits{};
     };
     std::array<Chunk, digits> sum{};
-    for (std::size_t set = 0; set < sets.size(); set += 4) {
+    const auto add_four = [&](std::size_t set) {
       const Bits twos = add_to_digit(sum[0].bits, input(set), input(set + 1));
       const Bits more_twos = add_to_digit(sum[0].bits, input(set + 2), input(set + 3));
-      Bits carry = add_to_digit(sum[1].bits, twos, more_twos);
-      for (std::size_t digit = 2; digit < digits_used_; ++digit) {
+      return add_to_digit(sum[1].bits, twos, more_twos);
+    };
+    for (std::size_t set = 0; set < sets.size(); set += 8) {
+      const Bits fours = add_four(set);
+      Bits carry = add_to_digit(sum[2].bits, fours, add_four(set + 4));
+      for (std::size_t digit = 3; digit < digits_used_; ++digit) {
         carry = add_to_digit(sum[digit].bits, carry, Bits{});
       }
     }

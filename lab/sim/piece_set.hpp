@@ -47,6 +47,7 @@ class PieceSet {
 
   void swap(PieceSet& other) noexcept { chunks_.swap(other.chunks_); }
   [[nodiscard]] const Chunk* chunks() const { return chunks_.data(); }
+  [[nodiscard]] std::size_t chunk_count() const { return chunks_.size(); }
   void prefetch_all() const { prefetch(chunks_.data(), chunks_.size()); }
 
  private:

@@ -7,6 +7,7 @@
 #include <fmt/format.h>
 
 #include "lab/ring/identities.hpp"
+#include "lab/sim/huge_pages.hpp"
 #include "lab/sim/rivals.hpp"
 
 namespace plexus::lab::sim {
@@ -51,6 +52,7 @@ std::optional<RunResult> Swarm::run(const RunControl& control) {
   for (int handled = 0;; handled = (handled + 1) % events_between_reports) {
     if (handled == 0) {
       if (control.cancelled()) return std::nullopt;
+      use_huge_pages();
       const Duration time = now_.time_since_epoch();
       control.progressed(
           time, std::max(recorder_.share_done(),
@@ -70,11 +72,21 @@ std::optional<RunResult> Swarm::run(const RunControl& control) {
     }
     const std::uint64_t what = events_.top().kind_and_node;
     events_.pop();
+    if (!events_.empty()) prefetch(&nodes_[events_.top().kind_and_node & 0xffffffffU]);
     recorder_.sample_progress(next);
     now_ = next;
     handle(static_cast<EventKind>(what >> 32U), nodes_[what & 0xffffffffU]);
     flush();
   }
+}
+
+void Swarm::use_huge_pages() {
+  std::vector<void*> addresses;
+  for (Node& node : nodes_) {
+    if (!node.links.empty())
+      addresses.insert(addresses.end(), {&node, node.choker.get(), node.links.data()});
+  }
+  use_huge_pages_at(addresses);
 }
 
 std::optional<Ending> Swarm::ending_before(Time next) const {

@@ -87,6 +87,7 @@ class Swarm {
   void schedule_in(Duration span, EventKind kind, const Node& node);
   void handle(EventKind kind, Node& node);
   [[nodiscard]] std::optional<Ending> ending_before(Time next) const;
+  void use_huge_pages();
   void look_for_lost_piece();
   void arrive(Node& node);
   void finish(Node& node);
@@ -111,6 +112,7 @@ class Swarm {
   // swarm_actions.cpp: driving the chokers.
   void touch(Node& node);
   void flush();
+  void prefetch_links(const Node& node, const std::vector<choker::Action>& actions) const;
   void wake(Node& node);
   void carry_out(Node& node, choker::Action& action);
   void unchoke(Node& giver, Link& link, const choker::Unchoke& terms);

@@ -39,8 +39,23 @@ void Swarm::flush() {
     to_flush_.pop_back();
     node.flush_due = false;
     if (!node.choker) continue;
-    for (choker::Action& action : node.choker->take_actions()) carry_out(node, action);
+    std::vector<choker::Action> actions = node.choker->take_actions();
+    prefetch_links(node, actions);
+    for (choker::Action& action : actions) carry_out(node, action);
   }
+}
+
+void Swarm::prefetch_links(const Node& node, const std::vector<choker::Action>& actions) const {
+  const auto fetch = [&](const auto& action) {
+    if constexpr (requires { action.peer; }) {
+      if (action.peer.slot >= node.links.size()) return;
+      prefetch(&node.links[action.peer.slot]);
+      if (const int other = node.neighbours[action.peer.slot].node; other != nobody) {
+        prefetch(&nodes_[other].choker);
+      }
+    }
+  };
+  for (const choker::Action& action : actions) std::visit(fetch, action);
 }
 
 void Swarm::wake(Node& node) {

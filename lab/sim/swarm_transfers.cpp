@@ -241,7 +241,7 @@ void Swarm::survey(Node& taker, const Node& giver) {
     if (neighbour.node == nobody) continue;
     const Outline& outline = outlines_[neighbour.node];
     if (outline.pieces_shown == 0 || outline.pieces_shown == shape_.pieces) continue;
-    prefetch(outline.held);
+    prefetch(outline.held, std::min(no_pieces_.chunk_count(), most_prefetched));
     work_.surveyed.push_back(outline.held);
   }
   taker.download.availability().count(work_.surveyed);
