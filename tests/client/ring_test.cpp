@@ -95,6 +95,19 @@ TEST_CASE("a download finds its seed through a ring and still does after a third
   CHECK(status["authorities"][1]["members"] >= 4);
 }
 
+TEST_CASE("a daemon finds a seed through a ring and is then found there itself") {
+  RingSpace space(1);
+  Running& seed = space.add_seed();
+  write_file(space / "watched/album.magnet", space.magnet);
+  Running daemon = space.start(
+      RingSpace::on_ring({"daemon", "-d", "first", "--state", "own", "--watch", "watched", "--rpc",
+                          "127.0.0.1:0", "--no-discovery", "--listen", "127.99.2.1:0"}));
+  daemon.await("complete");
+  CHECK(seed.stop(SIGINT) == 0);
+  CHECK(space.get("second", {"--state", "new"}).exit_code == 0);
+  CHECK(space.has_copy("second"));
+}
+
 TEST_CASE("with no authority a killed member goes on as before and a newcomer is told why not") {
   RingSpace space(1);
   const Arguments seeding{"album.torrent", "--state", "kept", "--listen", "127.99.1.1:0"};

@@ -16,6 +16,10 @@ namespace plexus::test {
 namespace {
 
 constexpr const char* no_packets = "";
+// For a link. Nobody is there, and the only way to try is eth0.
+constexpr const char* ipv6_baits =
+    "&x.pe=[2001:db8::1]:6881&tr=http://[2001:db8::2]/a&tr=udp://[2001:db8::3]:1"
+    "&dht=[2001:db8::4]:6881&ws=http://[2001:db8::5]/";
 
 #define NEED_HOME_NETWORK(program)                                           \
   if (!HomeNetwork::is_possible() || !client::is_installed(program)) {       \
@@ -122,8 +126,9 @@ class Outside {
                            outside_address(1) + "4:porti6881eeee"};
         },
         outside_address(1));
-    check_download(route + Arguments{magnet + "&dht=node.test:6881&tr=udp://silent.test:1",
-                                     "--tracker", tracker.url("/announce", "tracker.test")});
+    check_download(route +
+                   Arguments{magnet + ipv6_baits + "&dht=node.test:6881&tr=udp://silent.test:1",
+                             "--tracker", tracker.url("/announce", "tracker.test")});
   }
 
   void check_udp_tracker(const Arguments& route) {
@@ -148,10 +153,13 @@ TEST_CASE("without a proxy or an interface the watched way out is taken") {
   NEED_HOME_NETWORK("nsenter")
   Outside outside;
   outside.add_seed();
-  CHECK(outside.start_download({outside.magnet, "--peer", "seed.test:6881"}).finish() == 0);
+  CHECK(
+      outside.start_download({outside.magnet + ipv6_baits, "--peer", "seed.test:6881"}).finish() ==
+      0);
   const std::string packets = outside.home.packets_on_eth0();
   CHECK(contains(packets, "protocol 17 to 10.9.0.1:53"));
   CHECK(contains(packets, "protocol 6 to 172.17.0.1:6881"));
+  CHECK(contains(packets, "to 2001:db8::") == HomeNetwork::has_ipv6());
 }
 
 TEST_CASE("peers and trackers and web seeds and URLs and names all go through a proxy") {

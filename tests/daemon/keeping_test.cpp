@@ -109,6 +109,27 @@ TEST_CASE("a torrent's choices outlast a kill, and its data is hashed only if it
   daemon.await(1, "leftUntilDone", 32768);
 }
 
+TEST_CASE("after a restart each seed is served by the choker, whatever its format") {
+  Workspace space;
+  const Arguments formats{"v1", "v2", "hybrid"};
+  const Arguments options{"-d", "origin", "--round", "0.2"};
+  Arguments get{"get", "-d", "taker"};
+  {
+    Daemon daemon(space, options);
+    for (const std::string& format : formats) {
+      space.write_album(format);
+      get.push_back(space.create(format, {"--format", format})["magnet"]);
+      daemon.await(daemon.add(format), "status", seeding);
+    }
+    CHECK(daemon.process().stop(SIGTERM) == 0);
+  }
+  Daemon daemon(space, options);
+  for (const int id : {1, 2, 3}) daemon.await(id, "status", seeding);
+  CHECK(space.run(get + Arguments{"--peer", daemon.process().endpoint()}).exit_code == 0);
+  for (const std::string& format : formats) CHECK(space.has_copy("taker", format));
+  CHECK(contains(daemon.http(http_request("GET", "/metrics")).body, "reason=\"stock\"} 0\n"));
+}
+
 TEST_CASE("a download goes on from where it was stopped") {
   Workspace space;
   space.write_album();

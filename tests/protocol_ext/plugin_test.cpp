@@ -60,7 +60,10 @@ TEST_CASE("a torrent that is added without a check has its choker too") {
   const std::atomic<choker::Bytes> limit = choker::unlimited;
   const Node seed(1, content, true, obeying(limit), lt::torrent_flags::no_verify_files);
   BarePeer peer(seed, content, visitor, true, BarePeer::interested());
-  REQUIRE(peer.read_until([&] { return !peer.choked; }));
+  REQUIRE(soon([&] {
+    const auto peers = seed.report().peers;
+    return !peers.empty() && peers[0].served == choker::Reason::probe;
+  }));
   peer.write(BarePeer::requests(0, 3));
   CHECK(peer.read_until([&] { return total(peer.payload) == std::ssize(content.bytes); }));
 }

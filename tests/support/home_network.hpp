@@ -1,6 +1,6 @@
 // A user's machine, as a network namespace with two interfaces into the test's private network:
 //   wg0   10.50.0.2, the way that the user wants; its far end is `gateway`
-//   eth0  10.60.0.2, the default route, on which every packet is seen
+//   eth0  10.60.0.2, the default route and the only one for IPv6, on which every packet is seen
 // The name server of both sides is on private_address(9), and gives outside_address(1) for any
 // name.
 #pragma once
@@ -21,6 +21,7 @@ class HomeNetwork {
 
   // Enters the private network. False without root, which ip(8) needs.
   static bool is_possible();
+  static bool has_ipv6();
 
   HomeNetwork();
   ~HomeNetwork();
@@ -31,7 +32,7 @@ class HomeNetwork {
   [[nodiscard]] Arguments launcher() const;
   void add_tunnel() const;
   void remove_tunnel() const;
-  // The IPv4 packets that have left by eth0 since the last call, a line each.
+  // The packets that have left by eth0 since the last call, a line each.
   [[nodiscard]] std::string packets_on_eth0() const;
 
  private:
@@ -41,6 +42,7 @@ class HomeNetwork {
   client::Process holder_;
   UdpServer names_;
   client::Descriptor tap_;
+  client::Descriptor ipv6_tap_;
 };
 
 }  // namespace plexus::test
