@@ -8,6 +8,7 @@
 #include <libtorrent/torrent_info.hpp>
 
 #include "client/daemon/arguments.hpp"
+#include "client/exact_json.hpp"
 #include "client/ring/ring_store.hpp"
 #include "client/text.hpp"
 
@@ -114,9 +115,9 @@ Journal Library::open_journal() {
               stored_.settings = settings_from_store(value, options_);
               settings_unsaved_ = value != settings_to_store(settings(), options_);
             } else if (key == "daemon") {
-              value.at("totals").get_to(stored_.totals);
+              stored_.totals = exactly<Totals>(value.at("totals"));
               value.at("done").get_to(stored_.done);
-              stored_.last_id = std::max(stored_.last_id, value.at("last_id").get<int>());
+              stored_.last_id = std::max(stored_.last_id, exactly<int>(value.at("last_id")));
             } else if (value.is_null()) {
               stored_.records.erase(std::stoi(key));
             } else {

@@ -102,8 +102,11 @@ void Library::run_queue() {
     }
     if (!torrent->prepare_launch()) continue;
     --room_for(need);
-    // A download starts at once, since the next one must find its files taken.
-    need == Need::seed ? seeds.push_back(torrent) : torrent->launch();
+    if (need == Need::seed) {
+      seeds.push_back(torrent);
+    } else {
+      torrent->launch();  // at once, since the next download must find these files taken
+    }
   }
   if (seeds.empty()) return;
   engine_.session().in_one_visit([&] {

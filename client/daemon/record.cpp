@@ -4,6 +4,8 @@
 #include <chrono>
 #include <stdexcept>
 
+#include "client/exact_json.hpp"
+
 namespace plexus::client::daemon {
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Tracker, id, tier, url)
@@ -111,7 +113,14 @@ Json record_to_json(const Record& record) {
 Record record_from_json(const Json& fields) {
   Record record;
   for_each_record_field([&](std::string_view key, auto field) {
-    if (const auto found = fields.find(key); found != fields.end()) found->get_to(record.*field);
+    const auto found = fields.find(key);
+    if (found == fields.end()) return;
+    using Value = std::remove_reference_t<decltype(record.*field)>;
+    if constexpr (std::is_same_v<Value, double> || std::is_same_v<Value, std::string>) {
+      found->get_to(record.*field);
+    } else {
+      record.*field = exactly<Value>(*found);
+    }
   });
   const auto is_hash = [](const std::string& text) {
     return (text.size() == 40 || text.size() == 64) &&

@@ -10,6 +10,7 @@
 #include "client/daemon/http/gate.hpp"
 #include "client/display/display.hpp"
 #include "client/display/layout.hpp"
+#include "client/exact_json.hpp"
 #include "client/failure.hpp"
 #include "client/text.hpp"
 #include "protocol_ext/endpoint.hpp"
@@ -74,15 +75,15 @@ std::string ask_for_status(const Options& options, const std::string& where) {
 }
 
 TransferStatus peers_in(const Json& torrent) {
-  TransferStatus status{.pieces = torrent.at("pieces")};
+  TransferStatus status{.pieces = exactly<int>(torrent.at("pieces"))};
   for (const Json& peer : torrent.at("peers")) {
     protocol_ext::PeerReport report{
         .endpoint = parse_endpoint(peer.at("address").get<std::string>()),
         .client = peer.at("client"),
         .interested = peer.at("interested"),
-        .pieces = peer.at("pieces"),
-        .sent = peer.at("sent"),
-        .received = peer.at("received")};
+        .pieces = exactly<int>(peer.at("pieces")),
+        .sent = exactly<std::int64_t>(peer.at("sent")),
+        .received = exactly<std::int64_t>(peer.at("received"))};
     for (int number = 0; number < choker::reason_count; ++number) {
       const auto reason = static_cast<choker::Reason>(number);
       if (peer.at("reason") == std::string(to_string(reason))) report.served = reason;
@@ -90,10 +91,10 @@ TransferStatus peers_in(const Json& torrent) {
     status.choking.peers.push_back(std::move(report));
   }
   const Json& walks = torrent.at("walks");
-  status.choking.walks = {.lxq_sent = walks.at("sent"),
-                          .passed_on = walks.at("passed_on"),
-                          .answered = walks.at("answered"),
-                          .returned = walks.at("returned")};
+  status.choking.walks = {.lxq_sent = exactly<std::int64_t>(walks.at("sent")),
+                          .passed_on = exactly<std::int64_t>(walks.at("passed_on")),
+                          .answered = exactly<std::int64_t>(walks.at("answered")),
+                          .returned = exactly<std::int64_t>(walks.at("returned"))};
   return status;
 }
 
@@ -106,8 +107,8 @@ std::string status_table(const Json& report) {
   for (const Json& torrent : report.at("torrents")) {
     const auto number = [&](const char* key) { return torrent.at(key).get<double>(); };
     const double done = torrent.at("complete") ? 1 : number("done") / std::max(1.0, number("size"));
-    text += row(torrent.at("id").get<int>(), printable(torrent.at("state").get<std::string>()),
-                format_percent(done), format_size(torrent.at("size")),
+    text += row(exactly<int>(torrent.at("id")), printable(torrent.at("state").get<std::string>()),
+                format_percent(done), format_size(exactly<choker::Bytes>(torrent.at("size"))),
                 format_rate({number("download_rate")}), format_rate({number("upload_rate")}),
                 fmt::format("{:.2f}", number("ratio")),
                 printable(torrent.at("name").get<std::string>()));

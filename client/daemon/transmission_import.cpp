@@ -8,6 +8,7 @@
 #include <libtorrent/torrent_info.hpp>
 
 #include "client/daemon/arguments.hpp"
+#include "client/exact_json.hpp"
 #include "client/files.hpp"
 #include "client/text.hpp"
 
@@ -70,12 +71,12 @@ void import_limits(const Node& resume, Record& record) {
 
 void import_history(const Node& resume, Record& record) {
   const auto count = [&](const char* key) {
-    return std::max<std::int64_t>(0, resume.dict_find_int_value(key));
+    return std::clamp<std::int64_t>(resume.dict_find_int_value(key), 0, largest_stored_number);
   };
   record.uploaded = count("uploaded");
   record.downloaded = count("downloaded");
   record.corrupt = count("corrupt");
-  record.added_at = resume.dict_find_int_value("added-date", record.added_at);
+  if (resume.dict_find_int("added-date")) record.added_at = count("added-date");
   record.done_at = count("done-date");
   record.active_at = count("activity-date");
   record.downloading.seconds = count("downloading-time-seconds");

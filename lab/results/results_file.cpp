@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "client/exact_json.hpp"
 #include "client/failure.hpp"
 #include "client/files.hpp"
 #include "lab/results/json.hpp"
@@ -71,11 +72,14 @@ Json encode_summary(const Summary& summary) {
 }
 
 Run decode_saved_run(const Json& json, const Json& scenario, const Results& results) {
-  Run run{.contender = json.at("choker"), .number = json.at("run")};
+  Run run{.contender = client::exactly<int>(json.at("choker")),
+          .number = client::exactly<int>(json.at("run"))};
   if (run.contender < 0 || run.contender >= std::ssize(results.contenders) || run.number < 0 ||
       run.number > most_saved_runs) {
     throw std::runtime_error("a run's choker or number is out of range");
   }
+  if (!json.at("seed").is_number_unsigned())
+    throw std::runtime_error("a run's seed is out of range");
   const Contender& contender = results.contenders[run.contender];
   run.plan =
       make_plan(decode_scenario(scenario, contender.overrides), contender.choker, json.at("seed"));
@@ -98,7 +102,7 @@ Results decode_results(const Json& json) {
     results.trials.push_back({trial.at("value"), decode_scenario(trial.at("scenario"))});
   }
   for (const Json& run : json.at("runs")) {
-    const std::size_t trial = run.at("trial");
+    const auto trial = client::exactly<std::size_t>(run.at("trial"));
     const Json& scenario = json.at("trials").at(trial).at("scenario");
     results.trials[trial].runs.push_back(decode_saved_run(run, scenario, results));
   }

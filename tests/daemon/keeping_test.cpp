@@ -9,6 +9,7 @@
 #include <libtorrent/hasher.hpp>
 
 #include "client/daemon/encoding.hpp"
+#include "client/daemon/record.hpp"
 #include "tests/daemon/rig.hpp"
 
 namespace plexus::test {
@@ -213,6 +214,22 @@ TEST_CASE("a damaged journal loses only its damaged entries, and a later one is 
                     Catch::Matchers::Predicate<std::string>(
                         [](const std::string& error) { return contains(error, "later version"); }));
   CHECK(client::read_file(journal) == "{\"version\":2}\n");
+}
+
+TEST_CASE("a stored number that does not fit its field is damage, and never another number") {
+  const auto read = [](const char* more) {
+    Json fields{{"id", 1}, {"hash", std::string(40, 'a')}, {"folder", "/data"}};
+    fields.update(Json::parse(more));
+    return client::daemon::record_from_json(fields);
+  };
+  CHECK(read(R"({"uploaded":5000000000000,"rank":1.5,"priority":-1})").uploaded ==
+        5'000'000'000'000);
+  for (const char* damage : {R"({"id":1e64})", R"({"id":4294967297})", R"({"priority":257})",
+                             R"({"idle_mode":-1e9})", R"({"renamed":[[1e30,"a"]]})",
+                             R"({"seeding":{"seconds":9223372036854775807,"since":0}})"}) {
+    CAPTURE(damage);
+    CHECK_THROWS_AS(read(damage), std::out_of_range);
+  }
 }
 
 TEST_CASE("a full disk pauses that torrent alone, and it goes on when there is room") {

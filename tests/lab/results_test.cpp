@@ -217,6 +217,8 @@ TEST_CASE("Damaged results and those of a later version are refused") {
       {"\"version\": 1", "\"version\": 2", "it is of version 2"},
       {"\n ]\n}\n", "", "unexpected end of input"},
       {"\"choker\":0", "\"choker\":1", "out of range"},
+      {"\"choker\":0", "\"choker\":4294967296", "out of range"},
+      {"\"extension_bytes\":0", "\"extension_bytes\":1e64", "out of range"},
       {"\"sent_to_group\":[0,", "\"sent_to_group\":[", "does not fit its scenario"},
   }));
   std::string text = results_json(results, summarise(results));
