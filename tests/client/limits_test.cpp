@@ -118,7 +118,7 @@ TEST_CASE("a link's torrent has the limits of a file even if its peer hides it")
     // No file is chosen, so a torrent that loads is refused for that.
     Running get = space.start({"get", client::to_hex(hash), "--files", "absent"});
     MetadataPeer(get.endpoint(), hash).serve(info, manner);
-    const std::string error = get.await("error")["message"];
+    std::string error = get.await("error")["message"];
     CHECK(get.finish() != 0);
     return error;
   };
