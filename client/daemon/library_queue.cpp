@@ -15,7 +15,10 @@ namespace {
 constexpr auto review_interval = std::chrono::seconds(5);
 constexpr std::int64_t checks_at_once = 2;
 // So that requests are answered, and libtorrent's alerts taken, while thousands start.
-constexpr int launches_per_step = 64;
+// Each step looks at every torrent, so a long queue takes larger ones.
+constexpr int fewest_launches_per_step = 64;
+constexpr int most_launches_per_step = 512;
+constexpr int steps_to_launch_all = 16;
 
 // Whether one of the paths is this one, or lies above or below it.
 bool overlaps(const PathSet& paths, const std::string& path) {
@@ -80,6 +83,8 @@ void Library::run_queue() {
     });
   }
 
+  const int launches_per_step = std::clamp(queue_length() / steps_to_launch_all,
+                                           fewest_launches_per_step, most_launches_per_step);
   int launched = 0;
   std::vector<Torrent*> seeds;
   for (Torrent* torrent : waiting) {

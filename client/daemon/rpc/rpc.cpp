@@ -6,6 +6,7 @@
 
 #include <fmt/core.h>
 
+#include "choker/prefetch.hpp"
 #include "client/daemon/reports.hpp"
 #include "client/daemon/rpc/fields.hpp"
 #include "client/text.hpp"
@@ -29,6 +30,15 @@ Torrent* torrent_named(const Library& library, const Json& id) {
   const char* end = text.data() + text.size();
   const bool is_number = text.size() < 10 && std::from_chars(text.data(), end, number).ptr == end;
   return is_number ? library.find(number) : library.find(text);
+}
+
+// Thousands of torrents do not fit the cache.
+void prefetch_after(const std::vector<Torrent*>& torrents, std::size_t row) {
+  if (row + 2 >= torrents.size()) return;
+  choker::prefetch(torrents[row + 2]);
+  const Torrent& next = *torrents[row + 1];
+  choker::prefetch(next.record().name.data());
+  if (next.transfer() != nullptr) choker::prefetch(&next.transfer()->status());
 }
 
 }  // namespace
@@ -177,7 +187,10 @@ std::string Rpc::torrent_get(const Arguments& arguments) const {
   }
   const std::int64_t uptime = library_.all_runs().seconds;
   const Json no_ids = Json::object();
-  for (const Torrent* torrent : chosen(arguments.is_null("ids") ? Arguments(no_ids) : arguments)) {
+  const auto torrents = chosen(arguments.is_null("ids") ? Arguments(no_ids) : arguments);
+  for (std::size_t row = 0; row < torrents.size(); ++row) {
+    prefetch_after(torrents, row);
+    const Torrent* torrent = torrents[row];
     if (!text.ends_with('[')) text += ',';
     text += as_table ? '[' : '{';
     const Subject subject{*torrent, torrent->record(), uptime};
