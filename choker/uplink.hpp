@@ -1,7 +1,9 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <unordered_map>
+#include <utility>
 
 #include "choker/units.hpp"
 
@@ -11,7 +13,7 @@ namespace plexus::choker {
 // capacity is the most that it was lately seen to carry, since a limit may lie above the link.
 class Uplink {
  public:
-  Uplink(Duration round, Rate limit) : round_(round), limit_(limit) {}
+  Uplink(Duration round, Rate limit) : round_(round), limit_(limit) { count_slots(); }
 
   void set_limit(Rate limit);
   void sent(Bytes bytes) { sent_in_step_ += bytes; }
@@ -20,7 +22,7 @@ class Uplink {
 
   // One torrent's share of the slots.
   [[nodiscard]] int slots() const;
-  [[nodiscard]] Rate rate_per_slot() const { return capacity() / total_slots(); }
+  [[nodiscard]] Rate rate_per_slot() const { return capacity() / total_slots_; }
   [[nodiscard]] bool at_limit() const;
   [[nodiscard]] bool is_limited() const { return limit_ > Rate{}; }
   // Whether one more slot might send more in all.
@@ -30,7 +32,8 @@ class Uplink {
 
  private:
   [[nodiscard]] Rate capacity() const;
-  [[nodiscard]] int total_slots() const;
+  void count_slots();
+  void note_active(Time now, std::uint64_t torrent);
 
   Duration round_;
   Rate limit_;  // zero: none
@@ -40,7 +43,10 @@ class Uplink {
   Rate last_step_;
   Rate recent_;  // over about a round
   Rate peak_;
-  std::unordered_map<std::uint64_t, Time> active_torrents_;
+  int total_slots_ = 0;
+  // When each torrent last had someone to serve. The latest is apart, as it is often the only one.
+  std::optional<std::pair<std::uint64_t, Time>> latest_torrent_;
+  std::unordered_map<std::uint64_t, Time> other_torrents_;
 };
 
 }  // namespace plexus::choker

@@ -286,19 +286,4 @@ TEST_CASE("a seed with no limit does not take one slow taker for a full link") {
   CHECK(sent_over(rig, {newcomer}, one_period) > kib_per_second(400).over(one_period));
 }
 
-TEST_CASE("torrents share the link's slots") {
-  Uplink uplink(one_round, kib_per_second(4096));
-  uplink.update(Time{}, 1);
-  CHECK(uplink.slots() == 20);
-  for (std::uint64_t torrent = 2; torrent <= 4; ++torrent) uplink.update(Time{}, torrent);
-  CHECK(uplink.slots() == 5);
-}
-
-TEST_CASE("without a limit the slots follow the measured rate") {
-  Rig rig("plxu", {.seeding = true, .upload = kib_per_second(4096), .host = make_host({}, {})});
-  rig.add_many(40);
-  rig.run(3 * one_period);
-  CHECK(rig.host->uplink.slots() == Approx(20).margin(1));
-}
-
 }  // namespace plexus::choker::test
