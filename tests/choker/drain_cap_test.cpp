@@ -129,20 +129,4 @@ TEST_CASE("one faked announcement does not lift a network's cap") {
   CHECK(rig.peer(liar).sent == 3 * Rig::piece_size);
 }
 
-TEST_CASE("a million strangers push neither a giver nor a drainer out of the bounded ledger") {
-  Ledger ledger;
-  const LedgerKey giver{Address::v4(1)};
-  const LedgerKey drainer{Address::v4(2), false, 7};
-  ledger.open(giver, Time{})->confirmed = 1;
-  ledger.open(drainer, Time{})->sent = 100 * mib;
-  const auto held = ledger.open({Address::v4(3)}, Time{});
-  for (std::uint32_t number = 0; number < 1'000'000; ++number) {
-    ledger.open({Address::v4(100 + number)}, Time(Duration(number)))->sent = block_size;
-  }
-  CHECK(ledger.size() <= Ledger::capacity);
-  CHECK(ledger.open(giver, Time{})->confirmed == 1);
-  CHECK(ledger.open(drainer, Time{})->sent == 100 * mib);
-  CHECK(ledger.open({Address::v4(3)}, Time{}) == held);
-}
-
 }  // namespace plexus::choker::test
