@@ -6,6 +6,7 @@
 // which run after the facts are updated, and calls unchoke(), choke() and emit().
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -96,13 +97,15 @@ class Choker {
   [[nodiscard]] const TorrentShape& torrent() const { return setup_.torrent; }
   [[nodiscard]] bool seeding() const { return seeding_; }
   [[nodiscard]] int pieces_held() const { return pieces_held_; }
-  [[nodiscard]] bool holds(PieceIndex piece) const { return held_[piece]; }
+  [[nodiscard]] bool holds(PieceIndex piece) const {
+    return (held_[piece / 8] >> piece % 8 & 1) != 0;
+  }
   [[nodiscard]] bool is_seed(const Peer& peer) const { return peer.pieces >= torrent().pieces; }
   [[nodiscard]] std::int64_t rounds_passed() const { return rounds_passed_; }
 
   // Hints for a driver of very many chokers, which change nothing: a wake is about to come, or
   // payload to or from this peer. In the second step, what the first fetched is followed further.
-  virtual void prefetch_for_wake() const { prefetch(peers_.data(), peers_.size()); }
+  virtual void prefetch_for_wake() const;
   virtual void prefetch_for_payload(PeerId id, int step) const;
 
   // Whether to offer px_plx.
@@ -145,6 +148,14 @@ class Choker {
   // Asks for on_wake(). Of several requests the earliest stands.
   void wake_at(Time when) { requested_wake_ = std::min(requested_wake_, when); }
 
+  template <typename Test>
+  [[nodiscard]] bool any_peer(Test test) const {
+    return std::any_of(peers_.begin(), peers_.end(),
+                       [&](const Peer& peer) { return peer.id && test(peer); });
+  }
+  [[nodiscard]] int peer_count() const {
+    return static_cast<int>(peers_.size() - free_slots_.size());
+  }
   [[nodiscard]] Random& random() { return random_; }
   [[nodiscard]] Host& host() const { return *setup_.host; }
 
@@ -175,7 +186,7 @@ class Choker {
   // Side by side: few pieces are under way at once, and a scan of their numbers beats a map.
   std::vector<PieceIndex> unchecked_pieces_;
   std::vector<Contribution> unchecked_;
-  std::vector<bool> held_;
+  std::vector<std::uint8_t> held_;  // bits, in a form that can be prefetched
   int pieces_held_ = 0;
   bool seeding_ = false;
   std::int64_t rounds_passed_ = 0;

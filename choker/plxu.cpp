@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "choker/host.hpp"
+#include "choker/ranked_queue.hpp"
 #include "choker/starter_set.hpp"
 
 namespace plexus::choker {
@@ -29,8 +30,8 @@ constexpr int crowded_from = 180;
 
 Plxu::Plxu(Setup setup)
     : WalkingChoker(std::move(setup)),
-      probes_(std::make_shared<Bytes>(probes_unrepaid * block_size)),
-      first_pieces_(std::make_shared<Bytes>(torrent().piece_size)),
+      probes_(probes_unrepaid * block_size),
+      first_pieces_(torrent().piece_size),
       walk_allowance_(free_walks * payload_per_walk) {
   const auto on = [&](std::string_view name) { return settings().tuned(name, 1) != 0; };
   use_ = {on("walks"),    on("starters"), on("probes"),   on("first_pieces"),
@@ -41,32 +42,37 @@ Plxu::Plxu(Setup setup)
 void Plxu::prefetch_for_wake() const {
   prefetch(this);
   prefetch(&host());
-  for (const Standing& known : standings_) __builtin_prefetch(&known);
+  prefetch(books_.data(), books_.size());
   Choker::prefetch_for_wake();
-  for (const Standing& known : standings_) {
-    if (known.trade) prefetch(known.trade.get());
+  for (const Books& known : books_) {
+    if (known.trade) preload(known.trade.get());
   }
 }
 
 void Plxu::prefetch_for_payload(PeerId id, int step) const {
   Choker::prefetch_for_payload(id, step);
-  if (step > 0) return prefetch(standings_[id.slot].trade.get());
-  prefetch(&standings_[id.slot].trade);
+  if (step > 0) return prefetch(books_[id.slot].trade.get());
+  prefetch(&books_[id.slot]);
+  prefetch(&probes_);
+  prefetch(&host().uplink);
   prefetch(&standings_[id.slot].starters.bytes_left);
 }
 
 // The books
 
 void Plxu::on_connected(const Peer& peer) {
-  if (peer.id.slot >= standings_.size()) standings_.resize(peer.id.slot + 1);
-  Standing& known = standing(peer);
-  known.trade = host().ledger.open({peer.identity.host()}, now());
+  if (peer.id.slot >= standings_.size()) {
+    books_.resize(peer.id.slot + 1);
+    standings_.resize(peer.id.slot + 1);
+  }
+  books(peer).trade = host().ledger.open({peer.identity.host()}, now());
   if (peer.accepts_starter && use_.starters) {
-    known.starters.unoffered = starter_set(torrent(), peer.endpoint.address);
+    standing(peer).starters.unoffered = starter_set(torrent(), peer.endpoint.address);
   }
 }
 
 void Plxu::on_disconnected(const Peer& peer) {
+  books(peer) = {};
   standing(peer) = {};
   Classic::on_disconnected(peer);
   if (peer.unchoked) refill_idle_seed();
@@ -97,14 +103,14 @@ void Plxu::on_announced(const Peer& peer, PieceIndex piece) {
 }
 
 void Plxu::on_received(const Peer& peer, Bytes bytes) {
-  Account& trade = *standing(peer).trade;
+  Account& trade = *books(peer).trade;
   if (trade.received == 0 && peer.interested) refill_soon();
   trade.received += bytes;
   trade.updated = now();
 }
 
 void Plxu::on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) {
-  Standing& known = standing(peer);
+  Books& known = books(peer);
   host().uplink.sent(bytes);
   walk_allowance_ = std::min(walk_allowance_ + bytes, free_walks * payload_per_walk);
   const bool starter = count_as_starter(peer, piece, bytes);
@@ -136,8 +142,8 @@ void Plxu::refill_slot() {
 }
 
 void Plxu::on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool passed) {
-  const auto trade =
-      peer != nullptr ? standing(*peer).trade : host().ledger.open({sender.host()}, now());
+  Account* const trade =
+      peer != nullptr ? books(*peer).trade.get() : host().ledger.open({sender.host()}, now()).get();
   if (!passed) {
     trade->received = std::max(trade->received - bytes, trade->confirmed);
     trade->failed += bytes;
@@ -146,14 +152,14 @@ void Plxu::on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool
   }
   trade->confirmed += bytes;
   // A trickle, or a run of bad luck would end our giving for good.
-  *probes_ += *probes_ < probes_unrepaid * block_size ? bytes / bytes_per_gift_byte : 0;
-  *first_pieces_ += *first_pieces_ < torrent().piece_size ? bytes / bytes_per_gift_byte : 0;
+  probes_ += probes_ < probes_unrepaid * block_size ? bytes / bytes_per_gift_byte : 0;
+  first_pieces_ += first_pieces_ < torrent().piece_size ? bytes / bytes_per_gift_byte : 0;
   if (peer == nullptr) return;
 
-  Standing& known = standing(*peer);
+  Books& known = books(*peer);
   const Bytes repaid = std::min(known.gift.spent, bytes);
   known.gift.spent -= repaid;
-  if (known.gift.purse) *known.gift.purse += repaid;
+  if (repaid > 0) *known.gift.purse += repaid;
 }
 
 // Slots
@@ -182,18 +188,12 @@ void Plxu::on_wake() { decide(); }
 
 void Plxu::decide() {
   offer_starters();
-  int connections = 0;
-  bool anyone_interested = false;
-  for_each_peer([&](const Peer& peer) {
-    ++connections;
-    anyone_interested = anyone_interested || peer.interested;
-  });
   slots_free_ = host().uplink.slots();
-  if (!anyone_interested) return;
+  if (!any_peer([](const Peer& peer) { return peer.interested; })) return;
 
   host().uplink.update(now(), torrent().key);
   grant(seeding() ? seeding_claims() : trading_claims());
-  if (connections > crowded_from && use_.eviction) make_room();
+  if (peer_count() > crowded_from && use_.eviction) make_room();
   walk_if_due();
   decision_due_ = now() + settings().round / decisions_per_round;
   wake_at(decision_due_);
@@ -227,33 +227,27 @@ void Plxu::adjust_extra_slots(bool someone_waits) {
 }
 
 void Plxu::grant(Claims claims) {
-  for (auto* list : {&claims.earned, &claims.gifts, &claims.weak, &claims.carried}) {
-    std::sort(list->begin(), list->end(), [](const Claim& a, const Claim& b) {
-      return a.rank != b.rank ? a.rank < b.rank : a.peer->id < b.peer->id;
-    });
-  }
   std::vector<bool> served(standings_.size());
-  int waiting = 0;
-  const auto serve = [&](const std::vector<Claim>& list, int most) {
+  bool someone_waits = false;
+  const auto serve = [&](std::vector<Claim>& list, int most) {
     int count = 0;
-    for (const Claim& claim : list) {
+    for (RankedQueue queue(list, most); count < most && !list.empty();) {
+      const Claim claim = queue.take();
       const Peer& peer = *claim.peer;
       if (served[peer.id.slot]) continue;
-      if (count >= most) {
-        ++waiting;
-        continue;
-      }
       ++count;
       served[peer.id.slot] = true;
       unchoke(peer, claim.reason, claim.room == unlimited ? unlimited : peer.sent + claim.room);
     }
+    const auto waits = [&](const Claim& claim) { return !served[claim.peer->id.slot]; };
+    someone_waits = someone_waits || std::any_of(list.begin(), list.end(), waits);
     return count;
   };
 
   int free_slots = host().uplink.slots() + extra_slots_;
   const int exploring = std::min(claims.exploring_slots, static_cast<int>(claims.gifts.size()));
   int earned = serve(claims.carried, static_cast<int>(carrying_slots_));
-  waiting = 0;  // the rest of those are on another list too
+  someone_waits = false;  // the rest of those are on another list too
   earned += serve(claims.earned, free_slots - exploring - earned);
   free_slots -= earned;
   free_slots -= serve(claims.gifts, free_slots);
@@ -267,9 +261,9 @@ void Plxu::grant(Claims claims) {
   if (use_.spare) serve(claims.weak, spare_slots);
 
   for_each_peer([&](const Peer& peer) {
-    if (!served[peer.id.slot]) choke(peer);
+    if (peer.unchoked && !served[peer.id.slot]) choke(peer);
   });
-  adjust_extra_slots(waiting > 0);
+  adjust_extra_slots(someone_waits);
 }
 
 // Walks

@@ -53,6 +53,8 @@ class Plxu : public WalkingChoker {
  private:
   // What is left to give away for one purpose. A gift that is repaid goes back into it.
   using Purse = std::shared_ptr<Bytes>;
+  // For a purse that is a member, and so outlives every gift.
+  static Purse own_purse(Bytes& left) { return {Purse(), &left}; }
 
   struct Gift {
     Reason reason = Reason::probe;
@@ -68,11 +70,14 @@ class Plxu : public WalkingChoker {
     Time moved_at;
   };
 
-  // What we know of a connection beyond Peer.
-  // Each decision reads only its first cache line.
-  struct alignas(64) Standing {
+  // What each decision reads of a connection beyond Peer, kept small for the cache.
+  struct Books {
     std::shared_ptr<Account> trade;  // its address's
     Gift gift;
+  };
+
+  // The rest of what we know of it.
+  struct Standing {
     std::unique_ptr<DrainCap> drain;  // from the first thing that it gets for nothing
     Purse sponsorship;                // for the strangers that it introduces
     Starters starters;
@@ -118,6 +123,8 @@ class Plxu : public WalkingChoker {
   [[nodiscard]] bool takes_walks_from(const Peer& peer) const override;
   [[nodiscard]] Rate own_bandwidth() const override;
 
+  Books& books(const Peer& peer) { return books_[peer.id.slot]; }
+  [[nodiscard]] const Books& books(const Peer& peer) const { return books_[peer.id.slot]; }
   Standing& standing(const Peer& peer) { return standings_[peer.id.slot]; }
   [[nodiscard]] const Standing& standing(const Peer& peer) const {
     return standings_[peer.id.slot];
@@ -166,11 +173,12 @@ class Plxu : public WalkingChoker {
   [[nodiscard]] std::vector<const Peer*> seeding_hops() const;
 
   Additions use_;
-  std::vector<Standing> standings_;  // by slot
+  std::vector<Books> books_;         // by slot
+  std::vector<Standing> standings_;  // likewise
   std::deque<Expected> expected_;    // candidates that we dialled
   SpreadWatch spread_;
-  Purse probes_;
-  Purse first_pieces_;
+  Bytes probes_;
+  Bytes first_pieces_;
   Bytes trials_ = 0;  // what a seed may still spend on them
   int extra_slots_ = 0;
   double carrying_slots_ = 0;

@@ -24,8 +24,8 @@ Bytes Plxu::got_elsewhere(const Peer& peer) const {
 // others give it. More than that, and a few seeds could keep up each other's trust.
 std::optional<Reason> Plxu::trust(const Peer& peer) const {
   const Standing& known = standing(peer);
-  if (known.trade->confirmed >= torrent().piece_size &&
-      known.trade->confirmed * 2 >= known.trade->sent) {
+  const Account& trade = *books(peer).trade;
+  if (trade.confirmed >= torrent().piece_size && trade.confirmed * 2 >= trade.sent) {
     return Reason::repaying;
   }
   const Bytes matched = got_elsewhere(peer) / 3;
@@ -96,8 +96,7 @@ Plxu::Claims Plxu::seeding_claims() {
 // On a fast link a whole download can take less than the usual wait for a decision.
 void Plxu::refill_idle_seed() {
   if (!seeding() || host().uplink.is_limited()) return;
-  bool serving = false;
-  for_each_peer([&](const Peer& peer) { serving = serving || peer.unchoked; });
+  const bool serving = any_peer([](const Peer& peer) { return peer.unchoked; });
   if (!serving) wake_at(now() + settings().round / 1000);
 }
 

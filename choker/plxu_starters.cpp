@@ -23,6 +23,7 @@ void Plxu::offer_starters() {
     under_way += busy ? 1 : 0;
     return !busy && !starters.unoffered.empty();
   });
+  if (waiting.empty()) return;
   const auto had = [&](const Peer* peer) {
     return std::pair(peer->pieces, standing(*peer).starters.offered.size());
   };

@@ -16,13 +16,14 @@ constexpr Bytes spare_per_byte_paid = 16;
 constexpr double free_slot_per_byte_paid = 5;
 constexpr double least_carried = 0.3;  // of our pieces
 constexpr int partners_per_slot = 3;
+constexpr std::size_t usual_claims = 32;  // and the most that glibc allocates on its fast path
 
 }  // namespace
 
 // Data counts as it arrives, since a large piece takes long to check; but not from an address that
 // has had a hand in much bad data.
 Bytes Plxu::paid(const Peer& peer) const {
-  const Account& trade = *standing(peer).trade;
+  const Account& trade = *books(peer).trade;
   return trade.failed * 8 > trade.confirmed ? trade.confirmed : trade.received;
 }
 
@@ -33,7 +34,7 @@ Bytes Plxu::slot_round() const {
 
 // An address gets no second gift of that size until it has repaid the first.
 bool Plxu::give(const Peer& peer, Reason reason, const Purse& purse, Bytes amount) {
-  Standing& known = standing(peer);
+  Books& known = books(peer);
   const Bytes debt = std::max<Bytes>(known.trade->sent - credit_per_byte_paid * paid(peer), 0);
   if (*purse <= 0 || debt >= amount || known.gift.left >= amount - debt) return false;
   known.gift = {reason, purse, amount - debt};
@@ -43,7 +44,7 @@ bool Plxu::give(const Peer& peer, Reason reason, const Purse& purse, Bytes amoun
 Plxu::Claims Plxu::trading_claims() {
   Claims claims;
   std::vector<const Peer*> strangers;
-  claims.earned.reserve(standings_.size());
+  claims.earned.reserve(usual_claims);
   strangers.reserve(standings_.size());
   int partners = 0;
   // A peer keeps its slot until another is owed this much more; each choke scatters half pieces.
@@ -53,14 +54,15 @@ Plxu::Claims Plxu::trading_claims() {
     if (peer.received > 0 && peer.interesting && !is_seed(peer)) ++partners;
     if (!peer.interested) return;
 
-    const Standing& known = standing(peer);
+    const Books& known = books(peer);
     const Bytes payment = paid(peer);
 
     const Bytes sent = known.trade->sent;
     const Bytes credit = payment > 0 ? credit_per_byte_paid * payment + block_size - sent : 0;
     if (credit > 0) {
       const Bytes lead = sent - payment - (peer.unchoked ? patience : 0);
-      claims.earned.push_back({&peer, Reason::repaying, static_cast<double>(lead), credit});
+      // Made in place: copying a claim just after writing its fields stalls the processor.
+      claims.earned.emplace_back() = {&peer, Reason::repaying, static_cast<double>(lead), credit};
       return;
     }
     if (known.gift.left > 0 && *known.gift.purse > 0) {
@@ -72,8 +74,8 @@ Plxu::Claims Plxu::trading_claims() {
     if (const Bytes spare = spare_per_byte_paid * known.trade->confirmed - sent; spare > 0) {
       const double ratio = static_cast<double>(sent) / static_cast<double>(known.trade->confirmed);
       const double rank = behind_the_rest + (peer.unchoked ? ratio / 1.25 : ratio);
-      (ratio < free_slot_per_byte_paid ? claims.earned : claims.weak)
-          .push_back({&peer, Reason::spare, rank, spare});
+      (ratio < free_slot_per_byte_paid ? claims.earned : claims.weak).emplace_back() = {
+          &peer, Reason::spare, rank, spare};
       // Partners as fast as we are soon have all our pieces, while these can take a steady stream.
       // One that is far behind is served by nobody, and what it paid was likely bait.
       if (use_.carrying && carrying_slots_ >= 1 && peer.pieces >= least_carried * pieces_held()) {
@@ -98,13 +100,13 @@ void Plxu::add_probes(std::vector<const Peer*> strangers, Claims& claims) {
     const bool given =
         // Only a peer that has something we want can repay.
         (use_.probes && short_of_partners_ && peer->interesting &&
-         give(*peer, Reason::probe, probes_, block_size)) ||
+         give(*peer, Reason::probe, own_purse(probes_), block_size)) ||
         // It ignores the starter set, or nobody near it has those pieces.
-        (use_.first_pieces && peer->pieces == 0 && *first_pieces_ >= torrent().piece_size &&
+        (use_.first_pieces && peer->pieces == 0 && first_pieces_ >= torrent().piece_size &&
          free_slots > 0 && now() - peer->connected_at >= settings().round &&
-         give(*peer, Reason::starter, first_pieces_, torrent().piece_size));
+         give(*peer, Reason::starter, own_purse(first_pieces_), torrent().piece_size));
     if (!given) continue;
-    const Gift& gift = standing(*peer).gift;
+    const Gift& gift = books(*peer).gift;
     claims.gifts.push_back({peer, gift.reason, 2, gift.left});
     if (claims.gifts.size() >= wanted) return;
   }
