@@ -107,6 +107,8 @@ class Swarm {
   void ban(Node& node, const Node& culprit);
   void update_interest(Node& taker, std::uint32_t slot);
   void report_progress(Node& node, std::uint32_t slot);
+  void report_all_progress(Node& node);
+  [[nodiscard]] int progress_of(const Node& node, std::uint32_t slot) const;
   [[nodiscard]] const PieceSet& shown_by(const Node& node) const;
 
   // swarm_actions.cpp: driving the chokers.
@@ -148,6 +150,7 @@ class Swarm {
   std::deque<Call> calls_;      // likewise
   std::deque<News> news_;       // likewise; only the first is among the events
   std::vector<int> to_flush_;
+  std::vector<std::uint32_t> to_report_;
   std::vector<std::pair<int, int>> to_ban_;  // who, and whom
   Tracker tracker_;
   std::map<choker::Endpoint, int> listeners_;

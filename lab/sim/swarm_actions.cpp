@@ -61,9 +61,7 @@ void Swarm::prefetch_links(const Node& node, const std::vector<choker::Action>& 
 void Swarm::wake(Node& node) {
   prefetch(node.neighbours.data(), node.neighbours.size());
   node.choker->prefetch_for_wake();
-  for (std::uint32_t slot = 0; slot < node.neighbours.size(); ++slot) {
-    if (node.neighbours[slot].node != nobody) report_progress(node, slot);
-  }
+  report_all_progress(node);
   const std::int64_t rounds = node.choker->rounds_passed();
   node.choker->wake(now_);
   if (node.choker->rounds_passed() != rounds) recorder_.sample_estimates(node, now_);

@@ -133,15 +133,34 @@ void Swarm::update_interest(Node& taker, std::uint32_t slot) {
   touch(giver);
 }
 
+inline int Swarm::progress_of(const Node& node, std::uint32_t slot) const {
+  const Outline& outline = outlines_[node.neighbours[slot].node];
+  if (!outline.fakes_progress) return outline.pieces_shown;
+  return static_cast<int>(
+      std::min<Bytes>(node.links[slot].sent / shape_.piece_size, shape_.pieces));
+}
+
 void Swarm::report_progress(Node& node, std::uint32_t slot) {
   Neighbour& neighbour = node.neighbours[slot];
-  const Outline& outline = outlines_[neighbour.node];
-  const int pieces = outline.fakes_progress
-                         ? static_cast<int>(std::min<Bytes>(
-                               node.links[slot].sent / shape_.piece_size, shape_.pieces))
-                         : outline.pieces_shown;
+  const int pieces = progress_of(node, slot);
   if (std::exchange(neighbour.pieces_reported, pieces) != pieces) {
     node.choker->peer_progressed(now_, neighbour.id, pieces);
+  }
+}
+
+// Which neighbours have moved on cannot be predicted, so they are listed without a branch.
+void Swarm::report_all_progress(Node& node) {
+  to_report_.resize(std::max(to_report_.size(), node.neighbours.size()));
+  std::size_t changed = 0;
+  node.choker->for_each_peer([&](const choker::Peer& peer) {
+    const std::uint32_t slot = peer.id.slot;
+    const int pieces = progress_of(node, slot);
+    to_report_[changed] = slot;
+    changed += std::exchange(node.neighbours[slot].pieces_reported, pieces) != pieces ? 1 : 0;
+  });
+  for (const std::uint32_t slot : std::span(to_report_).first(changed)) {
+    const Neighbour& neighbour = node.neighbours[slot];
+    node.choker->peer_progressed(now_, neighbour.id, neighbour.pieces_reported);
   }
 }
 
