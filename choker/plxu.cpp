@@ -42,11 +42,8 @@ Plxu::Plxu(Setup setup)
 void Plxu::prefetch_for_wake() const {
   prefetch(this);
   prefetch(&host());
-  prefetch(books_.data(), books_.size());
+  for (const Books& known : books_) __builtin_prefetch(known.trade.get());
   Choker::prefetch_for_wake();
-  for (const Books& known : books_) {
-    if (known.trade) preload(known.trade.get());
-  }
 }
 
 void Plxu::prefetch_for_payload(PeerId id, int step) const {
@@ -55,7 +52,6 @@ void Plxu::prefetch_for_payload(PeerId id, int step) const {
   prefetch(&books_[id.slot]);
   prefetch(&probes_);
   prefetch(&host().uplink);
-  prefetch(&standings_[id.slot].starters.bytes_left);
 }
 
 // The books

@@ -66,14 +66,14 @@ class Plxu : public WalkingChoker {
   struct Starters {
     std::vector<PieceIndex> offered;
     std::vector<PieceIndex> unoffered;
-    Bytes bytes_left = 0;  // of those offered
     Time moved_at;
   };
 
-  // What each decision reads of a connection beyond Peer, kept small for the cache.
-  struct Books {
+  // What each decision and each transfer reads of a connection beyond Peer: one cache line.
+  struct alignas(cache_line) Books {
     std::shared_ptr<Account> trade;  // its address's
     Gift gift;
+    Bytes starter_left = 0;  // of the starter pieces offered
   };
 
   // The rest of what we know of it.

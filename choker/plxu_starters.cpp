@@ -19,7 +19,8 @@ void Plxu::offer_starters() {
     const Starters& starters = standing(peer).starters;
     // An offer that is not taken up holds back neither the others nor the peer's next piece: it may
     // have got this one from another giver.
-    const bool busy = starters.bytes_left > 0 && now() - starters.moved_at < settings().round / 2;
+    const bool busy =
+        books(peer).starter_left > 0 && now() - starters.moved_at < settings().round / 2;
     under_way += busy ? 1 : 0;
     return !busy && !starters.unoffered.empty();
   });
@@ -71,12 +72,12 @@ bool Plxu::offer_starter(const Peer& peer, std::vector<PieceIndex>::iterator nex
   Starters& starters = standing(peer).starters;
   // Reconnecting renews the offer, but not for an address that keeps losing what it got.
   const Bytes piece_size = torrent().piece_size;
-  if (drain(peer).starter_room() < starters.bytes_left + piece_size ||
+  if (drain(peer).starter_room() < books(peer).starter_left + piece_size ||
       drain(peer).unexplained() >= 2 * pieces_to_start * piece_size) {
     return false;
   }
   starters.offered.push_back(*next);
-  starters.bytes_left += torrent().size_of(*next);
+  books(peer).starter_left += torrent().size_of(*next);
   starters.moved_at = now();
   starters.unoffered.erase(next);
   emit(OfferStarter{peer.id, starters.offered});
@@ -86,13 +87,13 @@ bool Plxu::offer_starter(const Peer& peer, std::vector<PieceIndex>::iterator nex
 // Whether the bytes were part of the offer. A piece that is fetched again is not.
 bool Plxu::count_as_starter(const Peer& peer, PieceIndex piece, Bytes bytes) {
   Starters& starters = standing(peer).starters;
-  if (starters.bytes_left <= 0 || std::find(starters.offered.begin(), starters.offered.end(),
-                                            piece) == starters.offered.end()) {
+  if (books(peer).starter_left <= 0 || std::find(starters.offered.begin(), starters.offered.end(),
+                                                 piece) == starters.offered.end()) {
     return false;
   }
-  starters.bytes_left -= bytes;
+  books(peer).starter_left -= bytes;
   starters.moved_at = now();
-  if (starters.bytes_left <= 0) refill_soon();
+  if (books(peer).starter_left <= 0) refill_soon();
   return true;
 }
 

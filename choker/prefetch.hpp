@@ -18,8 +18,8 @@ void prefetch(const T* items, std::size_t count = 1) {
   asm volatile("");
 }
 
-// For what is needed at once: a processor may drop a prefetch, but not a read. The items must
-// exist.
+// For a long stretch that is needed at once: a processor may drop prefetches that come in a burst,
+// but not reads. The items must exist.
 template <typename T>
 void preload(const T* items, std::size_t count = 1) {
   const auto* const bytes = reinterpret_cast<const volatile unsigned char*>(items);
