@@ -13,6 +13,9 @@ function(plexus_tests folder)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cpp)
   add_executable(test_${folder} ${sources})
   target_link_libraries(test_${folder} PRIVATE plexus_test_main rapidcheck ${ARGN})
+  if(plexus::test_support IN_LIST ARGN)
+    add_dependencies(test_${folder} plexus)
+  endif()
   catch_discover_tests(test_${folder} TEST_PREFIX "${folder}: "
                        PROPERTIES TIMEOUT 300 SKIP_REGULAR_EXPRESSION "SKIPPED: "
                                   ENVIRONMENT RC_PARAMS=seed=1)
