@@ -9,6 +9,7 @@
 
 #include "lab/backend.hpp"
 #include "lab/scenario_file.hpp"
+#include "lab/sim/memory.hpp"
 
 int main(int argc, char** argv) try {
   using namespace plexus;
@@ -33,9 +34,11 @@ int main(int argc, char** argv) try {
   for (const lab::PeerResult& peer : result.peers) finished += peer.finished ? 1 : 0;
   rusage usage{};
   getrusage(RUSAGE_SELF, &usage);
-  fmt::print("{}: {} of {} peers finished in {:.0f} simulated seconds: {:.2f} s of CPU, {} MiB\n",
-             argv[1], finished, plan.peers.size(), choker::to_seconds(result.length), seconds,
-             usage.ru_maxrss / 1024);
+  fmt::print(
+      "{}: {} of {} peers finished in {:.0f} simulated seconds: {:.2f} s of CPU, {} MiB ({:.0f} "
+      "foreseen)\n",
+      argv[1], finished, plan.peers.size(), choker::to_seconds(result.length), seconds,
+      usage.ru_maxrss / 1024, lab::sim::memory_needed(plan) / choker::mib);
   return 0;
 } catch (const std::exception& error) {
   fmt::print(stderr, "bench_sim: {}\n", error.what());

@@ -29,7 +29,7 @@ class Backend {
   }
   // How many runs go at once unless the user says.
   [[nodiscard]] virtual int default_jobs() const { return 1; }
-  // Refuses what cannot run here. Called for each scenario before the first run.
+  // Refuses what cannot run here. Called for each plan before the first run.
   virtual void check(const Plan& plan) const = 0;
   // Called once, after the checks.
   virtual void prepare(const std::vector<Scenario>& /*scenarios*/) {}

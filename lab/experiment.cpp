@@ -103,10 +103,9 @@ Experiment::Experiment(const ExperimentOptions& options, Backend& backend, Prove
     for (int trial = 0; trial < std::ssize(results_.trials); ++trial) {
       for (int turn = 0; turn < count; ++turn) {
         jobs_.push_back({trial, (number + turn) % count, number});
+        backend.check(plan_of(jobs_.back()));
       }
-      const Plan plan = plan_of(jobs_.back());
-      backend.check(plan);
-      check_can_finish(plan);
+      check_can_finish(plan_of(jobs_.back()));
     }
   }
 }
