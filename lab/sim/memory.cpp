@@ -20,7 +20,7 @@ constexpr Footprint plain{8000, 1400};
 constexpr Footprint walking{20'000, 2200};
 constexpr double per_piece = 6;
 
-constexpr double no_limit = std::numeric_limits<double>::infinity();
+constexpr double no_limit = std::numeric_limits<double>::max();
 
 // A group is bound by those above it too. A container sees its own group at the top.
 double lowest_limit(std::filesystem::path folder, const std::filesystem::path& group,
