@@ -50,8 +50,6 @@ void Plxu::prefetch_for_payload(PeerId id, int step) const {
   Choker::prefetch_for_payload(id, step);
   if (step > 0) return prefetch(books_[id.slot].trade.get());
   prefetch(&books_[id.slot]);
-  prefetch(&probes_);
-  prefetch(&host().uplink);
 }
 
 // The books
