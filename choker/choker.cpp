@@ -8,7 +8,7 @@ namespace plexus::choker {
 Choker::Choker(Setup setup)
     : setup_(std::move(setup)),
       random_(setup_.seed),
-      held_((setup_.torrent.pieces + 7) / 8),
+      held_(setup_.torrent.pieces),
       round_starts_{setup_.now, setup_.now},
       // A random phase, so that peers which start together do not all decide at one instant.
       next_round_(setup_.now +
@@ -34,7 +34,6 @@ void Choker::prefetch_for_wake() const {
 void Choker::prefetch_for_payload(PeerId id, int step) const {
   if (step > 0) return;
   prefetch(peers_.data() + id.slot);
-  prefetch(held_.data(), std::min(held_.size(), 2 * cache_line));
   prefetch(unchecked_pieces_.data(), unchecked_pieces_.size());
   prefetch(unchecked_.data(), unchecked_.size());
 }
@@ -113,7 +112,7 @@ void Choker::payload_received(Time now, PeerId id, PieceIndex piece, Bytes bytes
   if (peer == nullptr) return;
   peer->received += bytes;
   peer->last_received_at = now;
-  if (!holds(piece)) {
+  if (!held_[piece]) {
     std::size_t at = unchecked_.size();
     while (at > 0 && (unchecked_pieces_[at - 1] != piece || unchecked_[at - 1].peer != id)) --at;
     if (at > 0) {
@@ -135,8 +134,8 @@ void Choker::payload_sent(Time now, PeerId id, PieceIndex piece, Bytes bytes) {
 
 void Choker::piece_passed(Time now, PieceIndex piece) {
   setup_.now = now;
-  if (holds(piece)) return;
-  held_[piece / 8] |= 1 << piece % 8;
+  if (held_[piece]) return;
+  held_[piece] = true;
   ++pieces_held_;
   settle(piece, true);
   on_piece(piece);

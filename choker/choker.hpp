@@ -97,9 +97,7 @@ class Choker {
   [[nodiscard]] const TorrentShape& torrent() const { return setup_.torrent; }
   [[nodiscard]] bool seeding() const { return seeding_; }
   [[nodiscard]] int pieces_held() const { return pieces_held_; }
-  [[nodiscard]] bool holds(PieceIndex piece) const {
-    return (held_[piece / 8] >> piece % 8 & 1) != 0;
-  }
+  [[nodiscard]] bool holds(PieceIndex piece) const { return held_[piece]; }
   [[nodiscard]] bool is_seed(const Peer& peer) const { return peer.pieces >= torrent().pieces; }
   [[nodiscard]] std::int64_t rounds_passed() const { return rounds_passed_; }
 
@@ -186,7 +184,7 @@ class Choker {
   // Side by side: few pieces are under way at once, and a scan of their numbers beats a map.
   std::vector<PieceIndex> unchecked_pieces_;
   std::vector<Contribution> unchecked_;
-  std::vector<std::uint8_t> held_;  // bits, in a form that can be prefetched
+  std::vector<bool> held_;
   int pieces_held_ = 0;
   bool seeding_ = false;
   std::int64_t rounds_passed_ = 0;

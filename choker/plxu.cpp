@@ -30,8 +30,8 @@ constexpr int crowded_from = 180;
 
 Plxu::Plxu(Setup setup)
     : WalkingChoker(std::move(setup)),
-      probes_(probes_unrepaid * block_size),
-      first_pieces_(torrent().piece_size),
+      probes_(std::make_shared<Bytes>(probes_unrepaid * block_size)),
+      first_pieces_(std::make_shared<Bytes>(torrent().piece_size)),
       walk_allowance_(free_walks * payload_per_walk) {
   const auto on = [&](std::string_view name) { return settings().tuned(name, 1) != 0; };
   use_ = {on("walks"),    on("starters"), on("probes"),   on("first_pieces"),
@@ -146,8 +146,8 @@ void Plxu::on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool
   }
   trade->confirmed += bytes;
   // A trickle, or a run of bad luck would end our giving for good.
-  probes_ += probes_ < probes_unrepaid * block_size ? bytes / bytes_per_gift_byte : 0;
-  first_pieces_ += first_pieces_ < torrent().piece_size ? bytes / bytes_per_gift_byte : 0;
+  *probes_ += *probes_ < probes_unrepaid * block_size ? bytes / bytes_per_gift_byte : 0;
+  *first_pieces_ += *first_pieces_ < torrent().piece_size ? bytes / bytes_per_gift_byte : 0;
   if (peer == nullptr) return;
 
   Books& known = books(*peer);
@@ -255,7 +255,7 @@ void Plxu::grant(Claims claims) {
   if (use_.spare) serve(claims.weak, spare_slots);
 
   for_each_peer([&](const Peer& peer) {
-    if (peer.unchoked && !served[peer.id.slot]) choke(peer);
+    if (!served[peer.id.slot]) choke(peer);
   });
   adjust_extra_slots(someone_waits);
 }

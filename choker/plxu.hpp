@@ -53,8 +53,6 @@ class Plxu : public WalkingChoker {
  private:
   // What is left to give away for one purpose. A gift that is repaid goes back into it.
   using Purse = std::shared_ptr<Bytes>;
-  // For a purse that is a member, and so outlives every gift.
-  static Purse own_purse(Bytes& left) { return {Purse(), &left}; }
 
   struct Gift {
     Reason reason = Reason::probe;
@@ -177,8 +175,8 @@ class Plxu : public WalkingChoker {
   std::vector<Standing> standings_;  // likewise
   std::deque<Expected> expected_;    // candidates that we dialled
   SpreadWatch spread_;
-  Bytes probes_;
-  Bytes first_pieces_;
+  Purse probes_;
+  Purse first_pieces_;
   Bytes trials_ = 0;  // what a seed may still spend on them
   int extra_slots_ = 0;
   double carrying_slots_ = 0;

@@ -100,11 +100,11 @@ void Plxu::add_probes(std::vector<const Peer*> strangers, Claims& claims) {
     const bool given =
         // Only a peer that has something we want can repay.
         (use_.probes && short_of_partners_ && peer->interesting &&
-         give(*peer, Reason::probe, own_purse(probes_), block_size)) ||
+         give(*peer, Reason::probe, probes_, block_size)) ||
         // It ignores the starter set, or nobody near it has those pieces.
-        (use_.first_pieces && peer->pieces == 0 && first_pieces_ >= torrent().piece_size &&
+        (use_.first_pieces && peer->pieces == 0 && *first_pieces_ >= torrent().piece_size &&
          free_slots > 0 && now() - peer->connected_at >= settings().round &&
-         give(*peer, Reason::starter, own_purse(first_pieces_), torrent().piece_size));
+         give(*peer, Reason::starter, first_pieces_, torrent().piece_size));
     if (!given) continue;
     const Gift& gift = books(*peer).gift;
     claims.gifts.push_back({peer, gift.reason, 2, gift.left});
