@@ -103,9 +103,10 @@ Experiment::Experiment(const ExperimentOptions& options, Backend& backend, Prove
     for (int trial = 0; trial < std::ssize(results_.trials); ++trial) {
       for (int turn = 0; turn < count; ++turn) {
         jobs_.push_back({trial, (number + turn) % count, number});
-        backend.check(plan_of(jobs_.back()));
+        const Plan plan = plan_of(jobs_.back());
+        backend.check(plan);
+        if (turn + 1 == count) check_can_finish(plan);  // the choker has no bearing on it
       }
-      check_can_finish(plan_of(jobs_.back()));
     }
   }
 }
