@@ -1,4 +1,4 @@
-plexus_library(test_support plexus::client)
+plexus_library(test_support plexus::client OpenSSL::SSL)
 target_compile_definitions(plexus_test_support PRIVATE PLEXUS_PROGRAM="$<TARGET_FILE:plexus>")
 
 add_library(plexus_test_main INTERFACE)

@@ -89,11 +89,20 @@ bool Workspace::has_copy(const std::string& folder, const std::string& name) con
          describe_tree(folder_ / folder / name) == describe_tree(folder_ / "origin" / name);
 }
 
-// The locale is the least helpful one, and loading no certificates makes each start quicker.
+void Workspace::trust(const std::filesystem::path& certificate) {
+  if (certificate.empty()) return;
+  const std::filesystem::path bundle = folder_ / "trusted.pem";
+  write_file(bundle,
+             client::read_file(variables_["SSL_CERT_FILE"]) + client::read_file(certificate));
+  set_variable("SSL_CERT_FILE", bundle);
+}
+
 client::ProcessOptions Workspace::process_options() const {
-  return {.working_folder = folder_.path(),
-          .environment = {"HOME=" + folder_.path().string(), "XDG_CONFIG_HOME=", "XDG_STATE_HOME=",
-                          "no_proxy=*", "LANG=C", "SSL_CERT_FILE=/dev/null"}};
+  client::ProcessOptions options{.working_folder = folder_.path()};
+  for (const auto& [name, value] : variables_) {
+    options.environment.push_back(std::string(name).append("=").append(value));
+  }
+  return options;
 }
 
 Arguments Workspace::command(const Arguments& arguments) {

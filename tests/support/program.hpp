@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -60,12 +61,21 @@ class Workspace {
   // Seeds from origin, with its own state folder, and returns once it is ready.
   Running seed(const Arguments& arguments = {"album.torrent"});
 
+  // These hold for every program started afterwards, a daemon too.
+  void set_variable(const std::string& name, const std::string& value) { variables_[name] = value; }
+  // Adds a server's certificate to SSL_CERT_FILE. An empty path adds nothing.
+  void trust(const std::filesystem::path& certificate);
+
   [[nodiscard]] client::ProcessOptions process_options() const;
 
  private:
   Arguments command(const Arguments& arguments);
 
   client::TemporaryFolder folder_;
+  // The locale is the least helpful one, and loading no certificates makes each start quicker.
+  std::map<std::string, std::string> variables_{
+      {"HOME", folder_.path()}, {"XDG_CONFIG_HOME", ""}, {"XDG_STATE_HOME", ""},
+      {"no_proxy", "*"},        {"LANG", "C"},           {"SSL_CERT_FILE", "/dev/null"}};
   int started_ = 0;
 };
 
