@@ -142,6 +142,12 @@ void add_create(CLI::App& app) {
   create->add_option("--piece-size", options->piece_size, "16K to 128M (default: by the size)")
       ->type_name("SIZE");
   create->add_option("--comment", options->comment);
+  create->add_option("--source", options->source, "The tag that a private tracker asks for");
+  create->add_option("--exclude", options->excluded, "Leave out such names or paths; repeatable")
+      ->allow_extra_args(false)
+      ->type_name("PATTERN");
+  create->add_flag("--keep-attributes", options->keep_attributes,
+                   "Mark executable files, which changes the hash");
   create->add_flag("--private", options->is_private, "Peers come from the trackers alone");
   create->add_flag("--json", options->json, "Print what 'info --json' would");
   create->callback([=] {

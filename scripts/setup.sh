@@ -13,7 +13,7 @@ program_packages=(
 # shellcheck disable=SC2034
 test_packages=(
   'catch2|libcatch2-dev' librapidcheck-dev zsh aria2 transmission-cli iproute2
-  microsocks tinyproxy-bin strace
+  microsocks tinyproxy-bin strace mktorrent
 )
 # shellcheck disable=SC2034
 sanitizer_packages=(clang libclang-rt-dev llvm)

@@ -24,7 +24,10 @@ struct CreateOptions {
   std::string piece_size;        // empty: chosen from the size
   std::vector<std::string> trackers;
   std::vector<std::string> web_seeds;
+  std::vector<std::string> excluded;  // shell patterns
   std::string comment;
+  std::string source;
+  bool keep_attributes = false;
   bool is_private = false;
   bool json = false;
 };

@@ -1,7 +1,6 @@
 #include <algorithm>
 #include <bit>
 #include <cerrno>
-#include <set>
 
 #include <fmt/core.h>
 #include <libtorrent/bencode.hpp>
@@ -10,6 +9,7 @@
 #include <unistd.h>
 
 #include "client/commands/commands.hpp"
+#include "client/commands/content_walk.hpp"
 #include "client/display/display.hpp"
 #include "client/display/json.hpp"
 #include "client/display/terminal.hpp"
@@ -21,49 +21,6 @@ namespace plexus::client {
 namespace {
 
 namespace fs = std::filesystem;
-
-// Follows symbolic links, and lists in order of name so that equal content gives an equal hash.
-class ContentWalk {
- public:
-  ContentWalk(fs::path parent, fs::path output)
-      : parent_(std::move(parent)), output_(std::move(output)) {}
-
-  void add(const fs::path& name) {
-    const fs::path path = parent_ / name;
-    std::error_code error;
-    const fs::file_status status = fs::status(path, error);
-    if (fs::equivalent(path, output_, error)) return;
-    if (!fs::is_regular_file(status) && !fs::is_directory(status)) {
-      return print_diagnostic("plexus: warning: left out " + quote(name.native()) +
-                              ", which is neither a file nor a folder");
-    }
-    if (::access(path.c_str(), R_OK) != 0) fail_on_disk("read", path, errno);
-    if (fs::is_directory(status)) return add_folder(name);
-    const bool executable = (status.permissions() & fs::perms::owner_exec) != fs::perms::none;
-    storage.add_file(name, static_cast<choker::Bytes>(fs::file_size(path)),
-                     executable ? lt::file_storage::flag_executable : lt::file_flags_t());
-    paths.insert(name);
-  }
-
-  lt::file_storage storage;
-  std::set<std::string> paths;
-
- private:
-  void add_folder(const fs::path& name) {
-    const fs::path real = fs::canonical(parent_ / name);
-    if (!ancestors_.insert(real).second) {
-      throw Failure(ExitCode::bad_input, quote(name.native()) + " links to a folder that holds it");
-    }
-    std::set<fs::path> children;
-    for (const auto& entry : fs::directory_iterator(real)) children.insert(entry.path().filename());
-    for (const fs::path& child : children) add(name / child);
-    ancestors_.erase(real);
-  }
-
-  fs::path parent_;
-  fs::path output_;
-  std::set<fs::path> ancestors_;
-};
 
 int parse_piece_size(const std::string& text) {
   if (text.empty()) return 0;
@@ -129,14 +86,17 @@ void hash_content(lt::create_torrent& torrent, const fs::path& content) {
     throw Failure(ExitCode::disk, "cannot read " + content.string() + ": " + error.message());
 }
 
-// Clients clean a torrent's names, and would then look for such a file under another.
-void warn_of_changed_names(std::set<std::string> paths, const Source& made) {
-  for (const ListedFile& file : list_files(*made.metadata)) paths.erase(file.path);
-  for (const std::string& path : paths) {
-    print_diagnostic("plexus: warning: " + quote(path) +
-                     " cannot be seeded under this name: it is over 240 bytes, is not UTF-8, or "
-                     "holds a backslash or a control character");
+// Modes are left out unless asked for: they differ between copies of the same content.
+lt::file_storage list_content(const fs::path& content, const CreateOptions& options) {
+  const auto [files, warnings] = walk_content(content, options.output, options.excluded);
+  for (const std::string& warning : warnings) print_diagnostic("plexus: warning: " + warning);
+  lt::file_storage storage;
+  for (const ContentFile& file : files) {
+    const bool marked = options.keep_attributes && file.executable;
+    storage.add_file(file.path, file.size,
+                     marked ? lt::file_storage::flag_executable : lt::file_flags_t());
   }
+  return storage;
 }
 
 }  // namespace
@@ -146,16 +106,15 @@ void run_create(const CreateOptions& options) {
       as_option("--piece-size", [&] { return parse_piece_size(options.piece_size); });
   const fs::path content = named_content(options.content);
   check_output(options.output);
-  ContentWalk walk(content.parent_path(), options.output);
-  walk.add(content.filename());
-  if (walk.storage.total_size() == 0) {
+  lt::file_storage storage = list_content(content, options);
+  if (storage.total_size() == 0) {
     throw Failure(ExitCode::bad_input, options.content.string() + " holds no data to share");
   }
-  if (piece_size != 0 && walk.storage.total_size() / piece_size >= most_pieces) {
+  if (piece_size != 0 && storage.total_size() / piece_size >= most_pieces) {
     throw Failure(ExitCode::usage, fmt::format("--piece-size gives over {} pieces", most_pieces));
   }
 
-  lt::create_torrent torrent(walk.storage, piece_size,
+  lt::create_torrent torrent(storage, piece_size,
                              options.format == "v1"   ? lt::create_torrent::v1_only
                              : options.format == "v2" ? lt::create_torrent::v2_only
                                                       : lt::create_flags_t());
@@ -177,10 +136,11 @@ void run_create(const CreateOptions& options) {
   torrent.set_priv(options.is_private);
   hash_content(torrent, content);
 
+  lt::entry whole = torrent.generate();
+  if (!options.source.empty()) whole["info"]["source"] = options.source;
   std::string bytes;
-  lt::bencode(std::back_inserter(bytes), torrent.generate());
+  lt::bencode(std::back_inserter(bytes), whole);
   const Source made = decode_sources(bytes, "the new torrent").at(0);
-  warn_of_changed_names(std::move(walk.paths), made);
   if (options.output == "-") return print_result(bytes);
   write_atomically(options.output, bytes);
   print_result(options.json ? source_json(made) : made.magnet() + "\n");
