@@ -4,6 +4,7 @@
 #include <cstdlib>
 
 #include <fmt/core.h>
+#include <libtorrent/error_code.hpp>
 #include <libtorrent/hasher.hpp>
 #include <openssl/crypto.h>
 #include <sys/random.h>
