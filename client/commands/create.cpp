@@ -99,6 +99,22 @@ lt::file_storage list_content(const fs::path& content, const CreateOptions& opti
   return storage;
 }
 
+// The torrent refers to the storage.
+lt::create_torrent start_torrent(lt::file_storage& storage, int piece_size,
+                                 const std::string& format) {
+  const lt::file_index_t first(0);
+  const std::string name = storage.name();
+  // libtorrent would take a backslash in a lone file's name for the end of a folder's.
+  const bool is_lone_file = storage.file_path(first) == name;
+  if (is_lone_file) storage.rename_file(first, "file");
+  lt::create_torrent torrent(storage, piece_size,
+                             format == "v1"   ? lt::create_torrent::v1_only
+                             : format == "v2" ? lt::create_torrent::v2_only
+                                              : lt::create_flags_t());
+  if (is_lone_file) storage.rename_file(first, name);
+  return torrent;
+}
+
 }  // namespace
 
 void run_create(const CreateOptions& options) {
@@ -114,10 +130,7 @@ void run_create(const CreateOptions& options) {
     throw Failure(ExitCode::usage, fmt::format("--piece-size gives over {} pieces", most_pieces));
   }
 
-  lt::create_torrent torrent(storage, piece_size,
-                             options.format == "v1"   ? lt::create_torrent::v1_only
-                             : options.format == "v2" ? lt::create_torrent::v2_only
-                                                      : lt::create_flags_t());
+  lt::create_torrent torrent = start_torrent(storage, piece_size, options.format);
   int tier = 0;
   for (const std::string& url : options.trackers) {
     torrent.add_tracker(as_option("--tracker",

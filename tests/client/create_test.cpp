@@ -117,6 +117,15 @@ TEST_CASE("create leaves out the names and paths that are excluded") {
   CHECK(space.create("album", {"--exclude", "loop"})["files"].size() == all.size());
 }
 
+TEST_CASE("create keeps a lone file one file whatever its name") {
+  Workspace space;
+  write_file(space / "origin/a\\b", "data");
+  space.create("a\\b", {"--format", GENERATE("v1", "v2", "hybrid")});
+  const std::string torrent = client::read_file(space / "a\\b.torrent");
+  CHECK(contains(torrent, "4:name3:a\\b"));
+  CHECK_FALSE(contains(torrent, "5:files"));
+}
+
 TEST_CASE("create writes names byte for byte and warns only of those that are not UTF-8") {
   Workspace space;
   const Arguments names{"Twin", "back\\slash\\/in", std::string(255, 'n'),
