@@ -149,18 +149,29 @@ TEST_CASE("a URL may redirect to a torrent or a magnet link but not for ever") {
   Workspace space;
   space.write_album();
   const Json made = space.create();
-  const HttpServer site([&](const HttpRequest& request) -> HttpReply {
-    const auto redirect = [](const std::string& to) {
-      return HttpReply{"", 302, "Location: " + to + "\r\n"};
-    };
-    if (request.target == "/moved") return redirect("/file");
-    if (request.target == "/link") return redirect(made["magnet"]);
-    if (request.target == "/loop") return redirect("/loop");
-    if (request.target == "/file") return {client::read_file(space / "album.torrent")};
-    return {"<!doctype html><title>Log in</title>"};
-  });
+  const Manner manner = GENERATE(from_range(all_manners));
+  const bool https = GENERATE(false, true);
+  CAPTURE(manner, https);
+  const HttpServer site(
+      [&](const HttpRequest& request) -> HttpReply {
+        if (request.target == "/moved") return redirect_to("/file");
+        if (request.target == "/link") return redirect_to(made["magnet"]);
+        if (request.target == "/loop") return redirect_to("/loop");
+        if (request.target == "/file") return {client::read_file(space / "album.torrent")};
+        return {"<!doctype html><title>Log in</title>"};
+      },
+      {.manner = manner, .https = https});
+  if (https) check_refused(space.run({"info", site.url("/link")}), 5, "certificate");
+  space.trust(site.certificate());
+  if (manner == Manner::closing_early) {
+    for (const char* path : {"/file", "/page"}) {
+      check_refused(space.run({"info", site.url(path)}), 5, "cannot fetch");
+    }
+  }
   for (const char* path : {"/moved", "/link"}) {
     const auto result = space.run({"info", site.url(path), "--json"});
+    CAPTURE(result.errors);
+    REQUIRE(result.exit_code == 0);
     CHECK(Json::parse(result.output)["info_hash_v1"] == made["info_hash_v1"]);
   }
   check_refused(space.run({"info", site.url("/loop")}), 5, "redirects");

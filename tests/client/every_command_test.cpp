@@ -48,6 +48,22 @@ TEST_CASE("every command refuses a bad source alike from a file or a pipe or a U
   }
 }
 
+TEST_CASE("every command takes a torrent by URL from a server of any manner") {
+  Workspace space;
+  space.write_album();
+  space.create();
+  const Manner manner = GENERATE(from_range(all_manners));
+  const HttpServer site(
+      [&](const HttpRequest&) { return HttpReply{client::read_file(space / "album.torrent")}; },
+      {.manner = manner});
+  for (Arguments command : {Arguments{"verify"}, {"get"}, {"seed", "--seed-time", "0"}}) {
+    CAPTURE(manner, command);
+    command = command + Arguments{site.url("/" + command[0]), "-d", "origin"};
+    if (manner == Manner::closing_early) check_refused(space.run(command), 5, "cannot fetch");
+    CHECK(space.run(command).exit_code == 0);
+  }
+}
+
 TEST_CASE("awkward names reach the disk inside the folder and stay text in every command") {
   Workspace space;
   const std::string info = awkward_info("=\x1b[2J<b>\"", {{"..", "..", "up"},

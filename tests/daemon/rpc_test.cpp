@@ -207,6 +207,23 @@ TEST_CASE("a torrent is fetched from a URL while other requests are answered") {
   CHECK(adding.get()["torrent-added"]["name"] == "album");
 }
 
+TEST_CASE("a torrent is added by URL from a server of any manner") {
+  Workspace space;
+  space.write_album();
+  space.create();
+  const Manner manner = GENERATE(from_range(all_manners));
+  CAPTURE(manner);
+  const HttpServer site(
+      [&](const HttpRequest&) { return HttpReply{client::read_file(space / "album.torrent")}; },
+      {.manner = manner});
+  Daemon daemon(space);
+  const Json arguments{{"filename", site.url("/get?id=1")}};
+  if (manner == Manner::closing_early) {
+    CHECK(contains(refusal_of(daemon, "torrent-add", arguments), "cannot fetch"));
+  }
+  CHECK(daemon.call("torrent-add", arguments)["torrent-added"]["name"] == "album");
+}
+
 TEST_CASE("a tracker's refusal shows as the torrent's error") {
   Workspace space;
   const HttpServer tracker(
