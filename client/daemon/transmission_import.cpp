@@ -10,34 +10,13 @@
 #include "client/daemon/arguments.hpp"
 #include "client/exact_json.hpp"
 #include "client/files.hpp"
+#include "client/source/link.hpp"
 #include "client/text.hpp"
 
 namespace plexus::client::daemon {
 namespace {
 
 using Node = lt::bdecode_node;
-
-// Version 3 keeps a link as a torrent that has "magnet-info" in place of "info".
-Source transmission_source(const std::filesystem::path& file) {
-  const std::string bytes = read_file(file, largest_torrent_file);
-  lt::error_code error;
-  const Node root = lt::bdecode(bytes, error);
-  const Node link = root.type() == Node::dict_t ? root.dict_find_dict("magnet-info") : Node();
-  if (!link || root.dict_find_dict("info")) return decode_sources(bytes, file).at(0);
-
-  Source source{.name = std::string(link.dict_find_string_value("display-name")),
-                .hash_v1 = to_hex(std::string(link.dict_find_string_value("info_hash")))};
-  if (const Node url = root.dict_find_string("announce"))
-    source.trackers.emplace_back(url.string_value());
-  const Node tiers = root.dict_find_list("announce-list");
-  for (int i = 0; tiers && i < tiers.list_size(); ++i) {
-    const Node tier = tiers.list_at(i);
-    if (tier.type() == Node::list_t && tier.list_size() > 0) {
-      source.trackers.emplace_back(tier.list_string_value_at(0));
-    }
-  }
-  return decode_sources(source.magnet(), file).at(0);
-}
 
 LimitMode imported_mode(const Node& limit, const char* key) {
   return static_cast<LimitMode>(std::clamp<std::int64_t>(limit.dict_find_int_value(key), 0, 2));
@@ -127,7 +106,7 @@ void drop_part_endings(const StoredFiles& stored) {
 
 // False if it is there already.
 bool import_torrent(const std::filesystem::path& file, Library& library) {
-  const Source source = transmission_source(file);
+  const Source source = decode_sources(read_file(file, largest_torrent_file), file).at(0);
   if (library.find(source) != nullptr) return false;
   const auto resume_file =
       file.parent_path().parent_path() / "resume" / (file.stem().native() + ".resume");
@@ -209,7 +188,7 @@ void import_transmission(const std::filesystem::path& folder, Library& library,
   };
   attempt([&] { import_settings(folder / "settings.json", library); });
   for (const std::filesystem::path& file : files) {
-    if (file.extension() != ".torrent" && file.extension() != ".magnet") continue;
+    if (!is_named_as_source(file.native())) continue;
     attempt([&] { imported += import_torrent(file, library) ? 1 : 0; });
   }
   if (whole) library.note_done(deed);  // otherwise again, once we may read the files

@@ -4,7 +4,7 @@
 #include <sys/stat.h>
 
 #include "client/files.hpp"
-#include "client/text.hpp"
+#include "client/source/link.hpp"
 
 namespace plexus::client::daemon {
 namespace {
@@ -13,8 +13,8 @@ constexpr int looks_before_warning = 3;
 constexpr int looks_between_tries = 30;
 
 bool is_watched_name(const std::filesystem::path& file) {
-  const std::string name = lower_case(file.filename().native());
-  return !name.starts_with('.') && (name.ends_with(".torrent") || name.ends_with(".magnet"));
+  const std::string name = file.filename();
+  return !name.starts_with('.') && is_named_as_source(name);
 }
 
 // Empty for what is not a plain file.

@@ -189,6 +189,16 @@ std::vector<Link> find_links(std::string_view text) {
   return links;
 }
 
+bool is_named_as_source(std::string_view name) {
+  const std::string lower = lower_case(name);
+  return lower.ends_with(".torrent") || lower.ends_with(".magnet");
+}
+
+std::optional<std::string> path_in_file_url(std::string_view text) {
+  if (!lower_case(text).starts_with("file:///")) return std::nullopt;
+  return percent_decode(trim(text).substr(std::string_view("file://").size()));
+}
+
 std::string percent_decode(std::string_view text) { return unescape(text, '%'); }
 
 std::string percent_encode(std::string_view text) {

@@ -96,9 +96,32 @@ lt::bdecode_node decode_bencoding(std::string_view bytes, const std::string& lab
   refuse_source(label, fmt::format("is damaged at byte {}: {}", position, error.message()));
 }
 
+// Transmission 3 saves a link as a torrent that has "magnet-info" in place of "info".
+Source from_magnet_info(const lt::bdecode_node& root, const std::string& label) {
+  const lt::bdecode_node link = root.dict_find_dict("magnet-info");
+  const lt::string_view hash = link.dict_find_string_value("info_hash");
+  if (std::ssize(hash) != lt::sha1_hash::size() || lt::sha1_hash(hash.data()).is_all_zeros()) {
+    refuse_source(label, "is a link that Transmission saved, but has no valid info-hash");
+  }
+  Source saved{.name = std::string(link.dict_find_string_value("display-name")),
+               .hash_v1 = to_hex(std::string(hash)),
+               .trackers = trackers_as_written(root),
+               .web_seeds = {std::string(root.dict_find_string_value("url-list"))}};
+  saved.trackers.emplace_back(root.dict_find_string_value("announce"));
+  const lt::bdecode_node seeds = root.dict_find_list("url-list");
+  for (int i = 0; seeds && i < seeds.list_size(); ++i) {
+    saved.web_seeds.emplace_back(seeds.list_string_value_at(i));
+  }
+  saved.trackers = each_once(std::move(saved.trackers));
+  saved.web_seeds = each_once(std::move(saved.web_seeds));
+  limit_servers(saved, label);
+  return from_magnet(saved.magnet());
+}
+
 std::vector<Source> from_torrent(std::string_view bytes, const std::string& label) {
   const lt::bdecode_node root = decode_bencoding(bytes, label);
   if (!root.dict_find_dict("info")) {
+    if (root.dict_find_dict("magnet-info")) return {from_magnet_info(root, label)};
     // rTorrent saves links in this form, and a tracker may refuse a download in that one.
     const auto links = find_links(std::string(root.dict_find_string_value("magnet-uri")));
     if (links.size() == 1 && links[0].kind == Link::Kind::magnet)
@@ -169,7 +192,9 @@ std::vector<Source> from_content(std::string_view content, const std::string& la
       refuse_source(label, "is not a torrent, and is over the limit of " +
                                format_size(largest_link_text) + " for a list of links");
     }
-    if (auto sources = from_links(find_links(text), options); !sources.empty()) return sources;
+    const std::vector<Link> links = find_links(text);
+    if (auto sources = from_links(links, options); !sources.empty()) return sources;
+    if (!links.empty()) refuse_source(label, "holds only a URL: give that URL itself");
     if (!trim(text).starts_with('<')) refuse_source(label, "is neither a torrent nor a link");
   }
   refuse_source(label, "is a web page (HTML), not a torrent");
@@ -183,8 +208,8 @@ std::vector<Source> from_argument(const std::string& argument, const FetchOption
   if (trim(argument).empty()) refuse_source("the source", "is empty");
   std::string path = argument;
   if (std::error_code ignored; !std::filesystem::exists(path, ignored)) {
-    if (lower_case(argument).starts_with("file:///")) {
-      path = percent_decode(trim(argument).substr(std::string_view("file://").size()));
+    if (const auto named = path_in_file_url(argument)) {
+      path = *named;
     } else if (const auto links = find_links(argument); !links.empty()) {
       return from_links(links, &options);
     } else if (argument.find("://") != std::string::npos) {
@@ -214,6 +239,25 @@ void merge_source(Source& kept, Source other) {
   limit_servers(kept, quote(kept.title()));
 }
 
+std::vector<Source> with_twins_merged(std::vector<Source> all) {
+  std::vector<Source> sources;
+  std::map<std::string, std::size_t> places;  // by either hash
+  for (Source& source : all) {
+    auto known = places.find(source.hash_v1);
+    if (known == places.end()) known = places.find(source.hash_v2);
+    const std::size_t place = known == places.end() ? sources.size() : known->second;
+    for (const std::string& hash : {source.hash_v1, source.hash_v2}) {
+      if (!hash.empty()) places.emplace(hash, place);
+    }
+    if (place == sources.size()) {
+      sources.push_back(std::move(source));
+    } else {
+      merge_source(sources[place], std::move(source));
+    }
+  }
+  return sources;
+}
+
 }  // namespace
 
 std::string Source::magnet() const {
@@ -227,29 +271,16 @@ std::string Source::magnet() const {
 }
 
 std::vector<Source> decode_sources(std::string_view content, const std::string& label) {
-  return from_content(content, label, nullptr);
+  return with_twins_merged(from_content(content, label, nullptr));
 }
 
 std::vector<Source> load_sources(const std::vector<std::string>& arguments,
                                  const FetchOptions& options) {
   std::vector<Source> sources;
-  std::map<std::string, std::size_t> places;  // by either hash
   for (const std::string& argument : arguments) {
-    for (Source& source : from_argument(argument, options)) {
-      auto known = places.find(source.hash_v1);
-      if (known == places.end()) known = places.find(source.hash_v2);
-      const std::size_t place = known == places.end() ? sources.size() : known->second;
-      for (const std::string& hash : {source.hash_v1, source.hash_v2}) {
-        if (!hash.empty()) places.emplace(hash, place);
-      }
-      if (place == sources.size()) {
-        sources.push_back(std::move(source));
-      } else {
-        merge_source(sources[place], std::move(source));
-      }
-    }
+    for (Source& source : from_argument(argument, options)) sources.push_back(std::move(source));
   }
-  return sources;
+  return with_twins_merged(std::move(sources));
 }
 
 Source load_one_source(const std::string& argument, const FetchOptions& options) {

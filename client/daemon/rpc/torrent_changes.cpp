@@ -136,12 +136,15 @@ void change_record(const Arguments& arguments, const Metadata& metadata, Record&
   change_trackers(arguments, record);
 }
 
-// One answer for all that is not a torrent, so that requests learn nothing of other files.
+// One answer for all that is not a torrent, so that requests learn nothing of other files. A
+// link counts only in a file that is named for one, since a secret may look like an info-hash.
 std::vector<Source> torrent_on_this_machine(const std::string& path) {
   try {
     if (std::error_code ignored; std::filesystem::is_regular_file(path, ignored)) {
       auto sources = decode_sources(read_file(path, largest_torrent_file), path);
-      if (sources.at(0).metadata) return sources;
+      if (sources.at(0).metadata ||
+          is_named_as_source(std::filesystem::canonical(path, ignored).native()))
+        return sources;
     }
   } catch (const Failure&) {
     // As below.
@@ -180,13 +183,18 @@ void Rpc::torrent_add(const Json& arguments, const Call& call) {
   const std::string name = given.text("filename").value_or("");
   if (name.empty()) refuse("no filename or metainfo specified");
   if (std::ssize(name) > largest_link_text) refuse("the link is too long");
-  if (name.starts_with('/')) return call.succeed(add_source(torrent_on_this_machine(name), given));
+  if (const std::string path = path_in_file_url(name).value_or(name); path.starts_with('/')) {
+    return call.succeed(add_source(torrent_on_this_machine(path), given));
+  }
 
   const std::vector<Link> links = find_links(name);
-  if (links.size() != 1) refuse(quote(name) + " is not one link, URL or absolute path");
-  if (links[0].kind == Link::Kind::magnet) {
-    return call.succeed(add_source(decode_sources(links[0].uri, "the link"), given));
+  const auto is_magnet = [](const Link& link) { return link.kind == Link::Kind::magnet; };
+  if (!links.empty() && std::all_of(links.begin(), links.end(), is_magnet)) {
+    std::string lines;  // a paste may hold the same link twice
+    for (const Link& link : links) lines += link.uri + "\n";
+    return call.succeed(add_source(decode_sources(lines, "the link"), given));
   }
+  if (links.size() != 1) refuse(quote(name) + " is not one link, URL or absolute path");
   if (fetches_.size() >= most_fetches) refuse("too many torrents are being fetched");
   FetchOptions fetching = fetch_options(library_.options());
   fetching.cookies = given.text("cookies").value_or("");
