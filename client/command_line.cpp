@@ -8,8 +8,10 @@
 #include <CLI/CLI.hpp>
 
 #include "client/commands/commands.hpp"
+#include "client/display/display.hpp"
 #include "client/display/terminal.hpp"
 #include "client/failure.hpp"
+#include "client/idle_options.hpp"
 #include "client/ring/ring_commands.hpp"
 #include "client/signals.hpp"
 #include "client/text.hpp"
@@ -71,6 +73,23 @@ Options with_arguments(const CLI::App& command, Options options) {
   return options;
 }
 
+// The options of a command that joins swarms, after a warning for each that would do nothing.
+Options swarm_options(const CLI::App& command, const Options& configured,
+                      const std::vector<std::string>& sources = {}) {
+  Invocation invocation{.command = command.get_name(),
+                        .sources = sources,
+                        .options = with_arguments(command, configured)};
+  for (const CLI::Option* option : command.parse_order()) {
+    for (const std::string& name : option->get_lnames()) invocation.typed.insert("--" + name);
+  }
+  for (const std::string& warning : idle_option_warnings(invocation)) {
+    const auto display =
+        invocation.options.json ? make_json_display() : make_text_display(false, true);
+    display->event({"warning", Event::Level::warning, warning});
+  }
+  return std::move(invocation.options);
+}
+
 // For a command that only fetches a URL or asks a ring. Returns what reads the options.
 std::function<Options()> add_route_options(CLI::App& command) {
   add_table_options(command, sets_route);
@@ -92,7 +111,7 @@ void add_get_and_seed(CLI::App& app) {
   const CLI::Option* sources = add_sources(*get, "SOURCE");
   add_table_options(*get, std::not_fn(is_for_daemon));
   get->callback(
-      [=] { run_get(sources->results(), with_arguments(*get, configured_options(*get))); });
+      [=] { run_get(sources->results(), swarm_options(*get, configured_options(*get))); });
 
   CLI::App* seed = app.add_subcommand("seed", "Check the data, and seed until stopped");
   const CLI::Option* torrents = add_sources(*seed, "TORRENT");
@@ -102,7 +121,7 @@ void add_get_and_seed(CLI::App& app) {
     Options options = configured_options(*seed);
     options.seed_ratio.reset();
     options.seed_time = options.timeout = options.stall_timeout = std::nullopt;
-    run_seed(torrents->results(), with_arguments(*seed, options));
+    run_seed(torrents->results(), swarm_options(*seed, options, torrents->results()));
   });
 }
 
@@ -111,7 +130,7 @@ void add_daemon_and_status(CLI::App& app) {
   add_table_options(*daemon, [](const OptionSpec& spec) {
     return spec.name != "files" && spec.name != "peers" && !spec.name.ends_with("timeout");
   });
-  daemon->callback([=] { run_daemon(with_arguments(*daemon, configured_options(*daemon))); });
+  daemon->callback([=] { run_daemon(swarm_options(*daemon, configured_options(*daemon))); });
 
   CLI::App* status =
       app.add_subcommand("status", "Show a daemon's torrents, and who is served why");
