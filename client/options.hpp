@@ -69,6 +69,7 @@ struct Options {
   [[nodiscard]] std::vector<std::string> dht_hosts() const;
   // The one in `listen`, unless that means every address.
   [[nodiscard]] std::optional<choker::Address> own_address() const;
+  [[nodiscard]] Route whole_route() const { return {route.proxy, route.interface, own_address()}; }
 };
 
 struct OptionSpec {

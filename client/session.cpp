@@ -4,12 +4,15 @@
 #include <climits>
 #include <future>
 
-#include <boost/asio/post.hpp>
+#include <boost/asio/dispatch.hpp>
 #include <fmt/core.h>
 #include <libtorrent/alert_types.hpp>
+#include <libtorrent/extensions/ut_metadata.hpp>
+#include <libtorrent/extensions/ut_pex.hpp>
 #include <libtorrent/session.hpp>
 #include <libtorrent/session_params.hpp>
 
+#include "client/disk/disk.hpp"
 #include "client/failure.hpp"
 #include "client/network/network.hpp"
 #include "client/source/metadata_guard.hpp"
@@ -91,9 +94,18 @@ Pack session_settings(const SessionOptions& options) {
   return settings;
 }
 
-lt::session_params session_parts(const SessionOptions& options, MetadataGuard& guard) {
+std::unique_ptr<lt::session> start_session(const SessionOptions& options, MetadataGuard& guard,
+                                           Disk*& disk) {
   lt::session_params parts(session_settings(options));
   tune(parts);
+  if (options.own_files) {
+    parts.extensions.clear();
+    parts.disk_io_constructor = [&disk](lt::io_context& context, const auto&, auto&) {
+      std::unique_ptr<Disk> made = Disk::make(context);
+      disk = made.get();
+      return made;
+    };
+  }
   guard.install(parts);
   if (!options.dht_state.empty()) {
     parts.dht_state =
@@ -101,7 +113,12 @@ lt::session_params session_parts(const SessionOptions& options, MetadataGuard& g
   }
   if (options.adjust_parts) options.adjust_parts(parts);
   if (options.network != nullptr) parts.ip_filter = options.network->ip_filter();
-  return parts;
+  auto session = std::make_unique<lt::session>(std::move(parts));
+  if (options.own_files) {  // LiarWatch takes the place of the third, smart_ban
+    session->add_extension(&lt::create_ut_pex_plugin);
+    session->add_extension(&lt::create_ut_metadata_plugin);
+  }
+  return session;
 }
 
 // Takes the alerts of the session's start.
@@ -133,7 +150,7 @@ std::uint16_t await_listening(lt::session& session, const SessionOptions& option
 
 Session::Session(const SessionOptions& options)
     : metadata_guard_(std::make_shared<MetadataGuard>()),
-      session_(std::make_unique<lt::session>(session_parts(options, *metadata_guard_))),
+      session_(start_session(options, *metadata_guard_, disk_)),
       choking_(std::make_unique<protocol_ext::Choking>(*session_, options.choking)),
       endpoint_{options.listen ? options.listen->address : choker::Address::v4(0),
                 await_listening(*session_, options)} {}
@@ -149,8 +166,34 @@ void Session::reconfigure(const SessionOptions& options) {
 void Session::in_one_visit(const std::function<void()>& work) const {
   const auto task = std::make_shared<std::packaged_task<void()>>(work);
   std::future<void> done = task->get_future();
-  boost::asio::post(session_->get_context(), [task] { (*task)(); });
+  boost::asio::dispatch(session_->get_context(), [task] { (*task)(); });
   done.get();
+}
+
+// Only a filter takes a peer off libtorrent's list, and with it a ban. clear_peers() would leave
+// pointers to the peers behind. No other work comes between these steps.
+void Session::forget_peers(const lt::torrent_handle& torrent,
+                           const std::optional<lt::address>& address) const {
+  lt::ip_filter forgotten;
+  if (address) {
+    forgotten.add_rule(*address, *address, lt::ip_filter::blocked);
+  } else {
+    forgotten.add_rule(lt::address_v4(), lt::address_v4::broadcast(), lt::ip_filter::blocked);
+    forgotten.add_rule(lt::address_v6(),
+                       lt::make_address("ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff"),
+                       lt::ip_filter::blocked);
+  }
+  in_one_visit([&] {
+    std::vector<lt::torrent_handle> others = session_->get_torrents();
+    std::erase(others, torrent);
+    for (const lt::torrent_handle& other : others)
+      other.unset_flags(lt::torrent_flags::apply_ip_filter);
+    lt::ip_filter usual = session_->get_ip_filter();
+    session_->set_ip_filter(std::move(forgotten));
+    session_->set_ip_filter(std::move(usual));
+    for (const lt::torrent_handle& other : others)
+      other.set_flags(lt::torrent_flags::apply_ip_filter);
+  });
 }
 
 std::string Session::dht_state() const {

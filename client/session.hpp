@@ -6,12 +6,14 @@
 #include <optional>
 #include <string>
 
+#include <libtorrent/address.hpp>
 #include <libtorrent/fwd.hpp>
 
 #include "protocol_ext/choking.hpp"
 
 namespace plexus::client {
 
+class Disk;
 class MetadataGuard;
 class Network;
 
@@ -26,6 +28,7 @@ struct SessionOptions {
   bool discovery = false;       // DHT, LSD, UPnP and NAT-PMP
   std::string dht_state;        // from an earlier session's dht_state(), or empty
   bool offline = false;         // opens no socket: for checking files
+  bool own_files = false;       // torrents are added as SessionTorrents, and kept by disk()
   Encryption encryption = Encryption::allowed;
   Network* network = nullptr;  // if any, it outlives the session, and overrules all else here
   protocol_ext::ChokingOptions choking;
@@ -51,6 +54,11 @@ class Session {
   // where each would wake two threads. It must not wait for a disk, nor call choking().
   void in_one_visit(const std::function<void()>& work) const;
 
+  // Drops a torrent's connections to the address, or to all, and what it knows of those peers.
+  void forget_peers(const lt::torrent_handle& torrent,
+                    const std::optional<lt::address>& address = {}) const;
+
+  [[nodiscard]] Disk& disk() const { return *disk_; }
   [[nodiscard]] lt::session& native() const { return *session_; }
   [[nodiscard]] protocol_ext::Choking& choking() const { return *choking_; }
   // Where it listens. The address is 0.0.0.0 if none was named. Behind a proxy the port is 0.
@@ -62,6 +70,7 @@ class Session {
 
  private:
   std::shared_ptr<MetadataGuard> metadata_guard_;
+  Disk* disk_ = nullptr;  // the session's
   std::unique_ptr<lt::session> session_;
   std::unique_ptr<protocol_ext::Choking> choking_;
   choker::Endpoint endpoint_;

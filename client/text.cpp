@@ -4,9 +4,11 @@
 #include <clocale>
 #include <cwchar>
 #include <iterator>
+#include <memory>
 
 #include <boost/locale/utf.hpp>
-#include <fmt/core.h>
+#include <fmt/format.h>
+#include <utf8proc.h>
 
 namespace plexus::client {
 namespace {
@@ -77,6 +79,20 @@ int columns_of(char32_t code) {
   return columns < 0 ? 1 : columns;
 }
 
+bool is_ascii(std::string_view text) {
+  return std::ranges::all_of(text, [](unsigned char byte) { return byte < 0x80; });
+}
+
+// Text that is not UTF-8 stays as it is.
+std::string map_unicode(std::string_view text, int options) {
+  utf8proc_uint8_t* mapped = nullptr;
+  const auto size =
+      utf8proc_map(reinterpret_cast<const utf8proc_uint8_t*>(text.data()), std::ssize(text),
+                   &mapped, static_cast<utf8proc_option_t>(options | UTF8PROC_STABLE));
+  const std::unique_ptr<void, void (*)(void*)> owner(mapped, std::free);
+  return size < 0 ? std::string(text) : std::string(mapped, mapped + size);
+}
+
 }  // namespace
 
 std::string decode_text(std::string_view bytes) {
@@ -87,12 +103,30 @@ std::string decode_text(std::string_view bytes) {
   return text;
 }
 
-std::string valid_utf8(std::string_view text) {
+std::string valid_utf8(std::string_view text, std::string_view replacement) {
   std::string valid;
   for_each_character(text, [&](char32_t code, std::string_view bytes) {
-    valid += code == not_a_character ? "\ufffd" : bytes;
+    valid += code == not_a_character ? replacement : bytes;
   });
   return valid;
+}
+
+std::string composed(std::string_view text) {
+  return is_ascii(text) ? std::string(text) : map_unicode(text, UTF8PROC_COMPOSE);
+}
+
+std::string case_folded(std::string_view text) {
+  return is_ascii(text) ? lower_case(text)
+                        : map_unicode(text, UTF8PROC_COMPOSE | UTF8PROC_CASEFOLD);
+}
+
+std::string_view leading_bytes(std::string_view text, std::size_t count) {
+  std::size_t end = 0;
+  std::size_t seen = 0;
+  for_each_character(text, [&](char32_t, std::string_view bytes) {
+    if ((seen += bytes.size()) <= count) end = seen;
+  });
+  return text.substr(0, end);
 }
 
 std::string printable(std::string_view text) {

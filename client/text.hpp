@@ -10,8 +10,13 @@ namespace plexus::client {
 // UTF-16 or UTF-32, or with CRLF or CR.
 std::string decode_text(std::string_view bytes);
 
-// Each byte that is not part of valid UTF-8 becomes U+FFFD. For JSON.
-std::string valid_utf8(std::string_view text);
+// Each byte that is not part of valid UTF-8 is replaced. For JSON.
+std::string valid_utf8(std::string_view text, std::string_view replacement = "\ufffd");
+// Unicode's normal form C, without and with differences of case. For comparing only.
+std::string composed(std::string_view text);
+std::string case_folded(std::string_view text);
+// At most so many, ending between two characters.
+std::string_view leading_bytes(std::string_view text, std::size_t count);
 
 // One line that a terminal shows and does not obey: control characters, direction overrides and
 // invalid bytes are spelled out, as \x1b.

@@ -1,11 +1,8 @@
 #include "client/tuning.hpp"
 
-#include <libtorrent/disk_interface.hpp>
-#include <libtorrent/session.hpp>
 #include <libtorrent/session_params.hpp>
 #include <sys/socket.h>
 
-#include "client/disk/streaming_disk.hpp"
 #include "client/files.hpp"
 
 namespace plexus::client {
@@ -32,11 +29,6 @@ void tune(lt::session_params& parts) {
   if (receive_buffer_is_granted()) {
     parts.settings.set_int(lt::settings_pack::recv_socket_buffer_size, socket_receive_buffer);
   }
-  parts.disk_io_constructor = [](lt::io_context& context, const lt::settings_interface& settings,
-                                 lt::counters& counters) {
-    return make_streaming_disk(context,
-                               lt::default_disk_io_constructor(context, settings, counters));
-  };
 }
 
 }  // namespace plexus::client

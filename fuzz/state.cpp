@@ -5,7 +5,7 @@
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/write_resume_data.hpp>
 
-#include "client/engine/resume.hpp"
+#include "client/engine/resume_file.hpp"
 #include "client/files.hpp"
 #include "client/options.hpp"
 #include "client/ring/ring_file.hpp"

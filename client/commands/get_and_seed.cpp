@@ -1,12 +1,13 @@
 #include <algorithm>
+#include <deque>
 
 #include <fmt/core.h>
 
 #include "client/commands/commands.hpp"
 #include "client/display/display.hpp"
 #include "client/engine/engine.hpp"
+#include "client/engine/resume_file.hpp"
 #include "client/files.hpp"
-#include "client/network/certificates.hpp"
 #include "client/signals.hpp"
 #include "client/source/file_choice.hpp"
 #include "protocol_ext/endpoint.hpp"
@@ -56,9 +57,14 @@ class Run {
   void start(Engine& engine, const std::vector<Source>& sources) {
     if (!seed_only_) make_writable_folder(options_.folder);
     defer_signals();
+    std::vector<Plan> plans;
     for (const Source& source : sources) {
-      engine.add({source, options_.folder, options_.files, seed_only_, sources.size() > 1});
+      stores_.emplace_back(ResumeFile::Request{source, options_.folder, options_.files,
+                                               seed_only_ ? Goal::seed : Goal::download},
+                           engine.state(), owners_);
+      plans.push_back(stores_.back().first_plan());
     }
+    for (std::size_t i = 0; i < plans.size(); ++i) engine.add(std::move(plans[i]), stores_[i]);
   }
 
   void drive(Engine& engine) {
@@ -82,8 +88,9 @@ class Run {
       }
       if (engine.step()) show(engine, false);
       // Those that finish early seed while the others download.
-      const bool downloads_over =
-          all([&](const Transfer& transfer) { return transfer.complete() || stopped(transfer); });
+      const bool downloads_over = all([&](const Transfer& transfer) {
+        return transfer.complete() || transfer.phase() >= Phase::stopping;
+      });
       for (Transfer& transfer : transfers) pursue_goals(transfer, downloads_over);
     }
     show(engine, true);
@@ -148,18 +155,18 @@ class Run {
   const Options& options_;
   bool seed_only_;
   std::unique_ptr<Display> display_;
+  FileOwners owners_;
+  std::deque<ResumeFile> stores_;
   Clock::time_point started_at_ = Clock::now();
 };
 
 }  // namespace
 
 void run_get(const std::vector<std::string>& sources, const Options& options) {
-  read_certificates_on_demand();
   Run(options, false).carry_out(sources);
 }
 
 void run_seed(const std::vector<std::string>& sources, const Options& options) {
-  read_certificates_on_demand();
   Run(options, true).carry_out(sources);
 }
 

@@ -5,19 +5,13 @@
 #include "client/display/display.hpp"
 #include "client/display/json.hpp"
 #include "client/display/terminal.hpp"
+#include "client/engine/link_fetch.hpp"
 #include "client/failure.hpp"
-#include "client/network/certificates.hpp"
 #include "client/source/file_choice.hpp"
 #include "client/text.hpp"
 
 namespace plexus::client {
 namespace {
-
-choker::Bytes total_size(const std::vector<ListedFile>& files) {
-  choker::Bytes size = 0;
-  for (const ListedFile& file : files) size += file.size;
-  return size;
-}
 
 std::string source_text(const Source& source) {
   std::string text;
@@ -57,18 +51,24 @@ void run_info(const std::string& source, const Options& options, bool json) {
 }
 
 void run_verify(const std::string& source, const Options& options) {
-  read_certificates_on_demand();
-  const Source loaded = load_one_source(source, fetch_options(options));
+  Source loaded = load_one_source(source, fetch_options(options));
+  if (!loaded.metadata && !loaded.torrent_urls.empty()) {
+    require_interface(options.route.interface);
+    const NameGuard names(options.route);
+    const auto blocked = std::make_shared<const BlockList>(read_block_lists(options.block_lists));
+    loaded = fetch_linked_torrent(loaded, options.whole_route(), blocked, [] { return false; });
+  }
   if (!loaded.metadata) {
     throw Failure(ExitCode::bad_input,
                   "a link has no piece hashes: verify needs the .torrent file");
   }
-  const StoredFiles stored{std::filesystem::absolute(options.folder),
-                           choose_files(list_files(*loaded.metadata), options.files)};
+  const std::filesystem::path folder = std::filesystem::absolute(options.folder);
+  const Metadata metadata = spelled_for(loaded.metadata, folder, false);
+  const StoredFiles stored{folder, choose_files(metadata, options.files)};
   std::vector<FileFault> faults;
   {
     TaskProgress progress("checking " + loaded.name);
-    faults = check_files(*loaded.metadata, stored, [&](double share) {
+    faults = check_files(metadata, stored, [&](double share) {
       if (!options.quiet) progress.show(share);
     });
   }
@@ -85,9 +85,11 @@ void run_verify(const std::string& source, const Options& options) {
   }
   print_result(options.json ? faults_json(loaded, faults) : text);
   if (!faults.empty()) {
+    const std::string hint =
+        faults.size() == stored.files.size() ? stored.hint_at_other_folder() : "";
     throw Failure(ExitCode::other,
-                  fmt::format("{}: {} of {} failed the check; 'plexus get' mends them", loaded.name,
-                              faults.size(), count));
+                  fmt::format("{}: {} of {} failed the check; {}", loaded.name, faults.size(),
+                              count, hint.empty() ? "'plexus get' mends them" : hint));
   }
 }
 

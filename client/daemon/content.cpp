@@ -59,33 +59,35 @@ Record record_of(const Source& source) {
                 .hash_v1 = source.hash_v1,
                 .hash_v2 = source.hash_v2,
                 .name = valid_utf8(source.title()),
-                .web_seeds = source.params->url_seeds};
-  std::map<std::string, int> tiers;
-  if (source.metadata) {
-    for (const lt::announce_entry& entry : source.metadata->trackers())
-      tiers[entry.url] = entry.tier;
-  }
-  for (const std::string& url : source.trackers) {
-    if (record.trackers.size() == most_trackers) break;
-    record.add_tracker(url, tiers.contains(url) ? tiers[url] : record.next_tier());
-  }
+                .web_seeds = source.params->url_seeds,
+                .torrent_urls = source.torrent_urls};
   keep_peers(record, source.params->peers);
   const auto& priorities = source.params->file_priorities;
   for (int index = 0; index < std::ssize(priorities); ++index) {
     if (priorities[index] != lt::dont_download) record.link_files.push_back(index);
   }
-  if (source.metadata) take_metadata(record, *source.metadata);
+  take_source(record, source);
   return record;
 }
 
-void take_metadata(Record& record, const lt::torrent_info& metadata) {
-  const lt::info_hash_t& hashes = metadata.info_hashes();
-  if (hashes.has_v1()) record.hash_v1 = to_hex(hashes.v1.to_string());
-  if (hashes.has_v2()) record.hash_v2 = to_hex(hashes.v2.to_string());
-  record.name = metadata.name();
+void take_source(Record& record, const Source& source) {
+  std::map<std::string, int> tiers;
+  if (source.metadata) {
+    for (const lt::announce_entry& entry : source.metadata->trackers())
+      tiers[entry.url] = record.next_tier() + entry.tier;
+  }
+  for (const std::string& url : source.trackers) {
+    if (record.trackers.size() == most_trackers) break;
+    record.add_tracker(url, tiers.contains(url) ? tiers[url] : record.next_tier());
+  }
+  if (!source.metadata) return;
+  if (!source.hash_v1.empty()) record.hash_v1 = source.hash_v1;
+  if (!source.hash_v2.empty()) record.hash_v2 = source.hash_v2;
+  record.name = source.name;
   record.has_metadata = true;
+  record.torrent_urls.clear();
   if (record.link_files.empty()) return;
-  for (const ListedFile& file : list_files(metadata)) {
+  for (const ListedFile& file : list_files(*source.metadata)) {
     record.choices.push_back(
         {std::binary_search(record.link_files.begin(), record.link_files.end(), file.index)});
   }
@@ -102,12 +104,21 @@ Metadata as_renamed(Metadata metadata, const Record& record) {
   return renamed;
 }
 
+// RPC and the journal can only name what is UTF-8.
+Metadata as_found(Metadata metadata, Record& record, bool will_write) {
+  metadata =
+      spelled_for(std::move(metadata), record.folder, will_write, Spelling::Text::everywhere);
+  if (record.renamed.empty()) record.name = valid_utf8(metadata->name());
+  return as_renamed(std::move(metadata), record);
+}
+
 Source describe(const Record& record, const Metadata& metadata) {
   Source source{.name = record.name,
                 .hash_v1 = record.hash_v1,
                 .hash_v2 = record.hash_v2,
                 .web_seeds = record.web_seeds,
-                .metadata = metadata};
+                .metadata = metadata,
+                .torrent_urls = record.torrent_urls};
   for (const Tracker& tracker : record.trackers) source.trackers.push_back(tracker.url);
   if (!metadata) return source;
   for (const auto& seed : metadata->web_seeds()) source.web_seeds.push_back(seed.url);
@@ -125,27 +136,25 @@ std::vector<lt::download_priority_t> file_priorities(const Record& record,
 }
 
 Source source_of(const Record& record, const Metadata& metadata, bool for_check) {
-  Source source{.name = record.name, .hash_v1 = record.hash_v1, .hash_v2 = record.hash_v2};
+  Source source = describe(record, metadata);
+  source.trackers.clear();
   lt::add_torrent_params params;
-  if (!metadata) params = *decode_sources(source.magnet(), record.hash).at(0).params;
+  if (!metadata) {
+    const Source bare{.name = record.name, .hash_v1 = record.hash_v1, .hash_v2 = record.hash_v2};
+    params = *decode_sources(bare.magnet(), record.hash).at(0).params;
+  }
   params.flags = lt::torrent_flags::override_trackers;
-  if (!record.link_files.empty()) params.flags |= lt::torrent_flags::default_dont_download;
   if (metadata) {
     // libtorrent copies it before it changes anything.
-    params.ti = std::const_pointer_cast<lt::torrent_info>(source.metadata = metadata);
+    params.ti = std::const_pointer_cast<lt::torrent_info>(metadata);
     if (!record.choices.empty()) params.file_priorities = file_priorities(record, *metadata);
     if (!for_check) add_kept_pieces(record, params);
-    // The daemon has just looked at the files. libtorrent's look also finds the part file.
-    if (!for_check && record.choices.empty() && params.have_pieces.all_set()) {
-      params.flags |= lt::torrent_flags::no_verify_files;
-    }
   }
   if (!for_check) {
     for (const Tracker& tracker : record.trackers) {
       params.trackers.push_back(tracker.url);
       params.tracker_tiers.push_back(std::min(tracker.tier, 255));
     }
-    params.url_seeds = record.web_seeds;
     // A private torrent's peers come from its tracker alone (BEP 27).
     if (!metadata || !metadata->priv()) params.peers = kept_peers(record);
     if (record.upload_limit.on) params.upload_limit = rate_limit(record.upload_limit);
@@ -217,13 +226,6 @@ void keep_state(Record& record, const lt::add_torrent_params& state) {
     record.blocks[static_cast<int>(piece)] = to_base64(bytes_of(blocks));
   }
   if (!state.peers.empty()) keep_peers(record, state.peers);
-}
-
-PieceSpan pieces_under(const lt::torrent_info& metadata, const ListedFile& file) {
-  if (file.size == 0) return {};
-  const lt::file_index_t index(file.index);
-  lt::piece_index_t last = metadata.files().map_file(index, file.size - 1, 1).piece;
-  return {metadata.files().map_file(index, 0, 1).piece, ++last};
 }
 
 choker::Bytes bytes_held(const lt::torrent_info& metadata, const ListedFile& file,

@@ -1,4 +1,4 @@
-// A kept torrent's metadata and pieces, between its record and libtorrent. Pure.
+// A kept torrent's metadata and pieces, between its record and libtorrent.
 #pragma once
 
 #include <memory>
@@ -15,15 +15,16 @@
 
 namespace plexus::client::daemon {
 
-using Metadata = std::shared_ptr<const lt::torrent_info>;
 using Pieces = lt::typed_bitfield<lt::piece_index_t>;
 
 // What a source says; the rest is left at its defaults.
 Record record_of(const Source& source);
-// Takes the name and the hashes, and the link's choice of files.
-void take_metadata(Record& record, const lt::torrent_info& metadata);
+// Takes the name, the hashes and the trackers, and settles the link's choice of files.
+void take_source(Record& record, const Source& source);
 // With the record's renamed files.
 Metadata as_renamed(Metadata metadata, const Record& record);
+// Likewise, and with the other names as spelled_for() finds them. Sets the record's name.
+Metadata as_found(Metadata metadata, Record& record, bool will_write = false);
 // For a magnet link; its params are null.
 Source describe(const Record& record, const Metadata& metadata);
 // What a transfer starts from. For a check it has no pieces, and nobody to talk to.
@@ -42,11 +43,6 @@ void keep_pieces(Record& record, const Pieces& pieces);
 // The pieces, the unfinished ones' blocks, and some of the peers.
 void keep_state(Record& record, const lt::add_torrent_params& state);
 
-struct PieceSpan {
-  lt::piece_index_t begin{0};
-  lt::piece_index_t end{0};
-};
-PieceSpan pieces_under(const lt::torrent_info& metadata, const ListedFile& file);
 choker::Bytes bytes_held(const lt::torrent_info& metadata, const ListedFile& file,
                          const Pieces& pieces);
 

@@ -9,7 +9,6 @@
 #include "client/daemon/transmission_import.hpp"
 #include "client/daemon/watched_folder.hpp"
 #include "client/display/display.hpp"
-#include "client/network/certificates.hpp"
 #include "client/signals.hpp"
 #include "protocol_ext/endpoint.hpp"
 
@@ -125,7 +124,6 @@ namespace plexus::client {
 
 void run_daemon(const Options& options) {
   exit_on_signal(ExitCode::done);
-  read_certificates_on_demand();
   ::mallopt(M_ARENA_MAX, 1);  // so that what one thread frees, another can use
   const auto display = options.json ? make_json_display() : make_text_display(false, options.quiet);
   daemon::Daemon(options, [&](const Event& event) { display->event(event); }).run();

@@ -105,10 +105,7 @@ bool move_file(const fs::path& source, const fs::path& target, bool stays,
 }  // namespace
 
 StoredFiles data_files(const fs::path& folder, const lt::torrent_info& metadata) {
-  StoredFiles stored{folder, list_files(metadata)};
-  const std::string hash = to_hex(metadata.info_hashes().get_best().to_string());
-  stored.files.push_back({.index = -1, .path = "." + hash + ".parts"});
-  return stored;
+  return StoredFiles{folder, list_files(metadata)}.with_part_file(metadata);
 }
 
 DiskSurvey survey(const StoredFiles& stored) {
@@ -178,6 +175,11 @@ std::string real_folder(const fs::path& folder) {
   std::error_code error;
   const fs::path real = fs::weakly_canonical(folder, error);
   return error ? folder : real;
+}
+
+std::string real_path(const fs::path& folder, const ListedFile& file) {
+  const fs::path path = folder / file.path;
+  return real_folder(path.parent_path()) / path.filename();
 }
 
 }  // namespace plexus::client::daemon

@@ -12,7 +12,7 @@
 
 namespace plexus::client::daemon {
 
-// Absolute, and through no link above the torrents' own folders.
+// Absolute, and through no linked folder.
 using PathSet = std::set<std::string>;
 
 // The listed files, and last libtorrent's part file.
@@ -37,5 +37,7 @@ void delete_files(const StoredFiles& stored, const PathSet& shared);
 
 // The path, with links resolved as far as it exists.
 std::string real_folder(const std::filesystem::path& folder);
+// As a PathSet has it.
+std::string real_path(const std::filesystem::path& folder, const ListedFile& file);
 
 }  // namespace plexus::client::daemon

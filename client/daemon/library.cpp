@@ -53,14 +53,14 @@ Descriptor lock_daemon_folder(const std::filesystem::path& folder) {
   return std::move(*lock);
 }
 
-Metadata read_metadata(const Record& record, const std::filesystem::path& folder) {
+Metadata read_metadata(Record& record, const std::filesystem::path& folder) {
   if (!record.has_metadata) return nullptr;
   const std::string path = folder.native() + "/" + record.hash + ".torrent";
   const Source source = decode_sources(read_file(path, largest_torrent_file), path).at(0);
   if (!source.metadata || (source.hash_v1 != record.hash && source.hash_v2 != record.hash)) {
     refuse(path + " is another torrent");
   }
-  return as_renamed(source.metadata, record);
+  return as_found(source.metadata, record);
 }
 
 }  // namespace
@@ -83,7 +83,8 @@ Library::Library(const Options& options, const EventSink& events, const std::fun
                .seed_time = options.seed_time,
                .uptime = [this] { return all_runs().seconds; },
                .neighbours = [this](const Torrent& torrent) { return neighbours({&torrent}); },
-               .hashes_changed = [this](Torrent& torrent) { index(torrent); }},
+               .hashes_changed = [this](Torrent& torrent) { index(torrent); },
+               .files_taken = [this](const Torrent& torrent) { warn_off_downloads(torrent); }},
       chores_(chores_at_once, wake) {
   engine_.session().native().set_alert_notify(wake);
   limit_connections();
@@ -221,7 +222,7 @@ Torrent& Library::add(Record record, const Metadata& metadata) {
   if (metadata) {
     write_atomically(context_.metadata_folder / (record.hash + ".torrent"),
                      torrent_file_of(record, *metadata));
-    renamed = as_renamed(metadata, record);
+    renamed = as_found(metadata, record);
     record.needs_check = survey(data_files(record.folder, *renamed)).found_data;
   }
   Journal::Entries entries;

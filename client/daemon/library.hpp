@@ -94,6 +94,7 @@ class Library {
 
   void advance_torrents();
   void run_queue();
+  void warn_off_downloads(const Torrent& holder);
   void renumber_queue(int from, int to);
   [[nodiscard]] PathSet neighbours(const std::vector<const Torrent*>& torrents) const;
 

@@ -86,7 +86,7 @@ void Library::run_queue() {
   const int launches_per_step = std::clamp(queue_length() / steps_to_launch_all,
                                            fewest_launches_per_step, most_launches_per_step);
   int launched = 0;
-  std::vector<Torrent*> seeds;
+  std::vector<std::pair<Torrent*, Plan>> seeds;
   for (Torrent* torrent : waiting) {
     const Need need = torrent->need();
     const bool skips = need != Need::check && torrent->record().skips_queue;
@@ -105,17 +105,19 @@ void Library::run_queue() {
       context_.queue_changed = true;
       break;
     }
-    if (!torrent->prepare_launch()) continue;
+    std::optional<Plan> plan = torrent->prepare_launch();
+    if (!plan) continue;
     --room_for(need);
     if (need == Need::seed) {
-      seeds.push_back(torrent);
+      seeds.emplace_back(torrent, std::move(*plan));
     } else {
-      torrent->launch();  // at once, since the next download must find these files taken
+      torrent->launch(
+          std::move(*plan));  // at once, since the next download must find these files taken
     }
   }
   if (seeds.empty()) return;
   engine_.session().in_one_visit([&] {
-    for (Torrent* seed : seeds) seed->launch();
+    for (auto& [seed, plan] : seeds) seed->launch(std::move(plan));
   });
 }
 
@@ -159,8 +161,9 @@ PathSet Library::neighbours(const std::vector<const Torrent*>& torrents) const {
     return entry->second;
   };
   const auto top_of = [&](const Torrent* torrent) {
-    const std::string& folder = folder_of(torrent).native();
-    return (folder == "/" ? "" : folder) + "/" + torrent->record().name;
+    const std::filesystem::path top = folder_of(torrent) / torrent->record().name;
+    std::error_code ignored;
+    return is_symlink(top, ignored) && is_directory(top, ignored) ? real_folder(top) : top.native();
   };
   PathSet tops;
   for (const Torrent* torrent : torrents) tops.insert(top_of(torrent));
@@ -172,9 +175,23 @@ PathSet Library::neighbours(const std::vector<const Torrent*>& torrents) const {
     const bool may_hold_data = other->transfer() != nullptr || !record.pieces.empty() ||
                                record.downloaded > 0 || record.needs_check;
     if (!may_hold_data || own.contains(other) || !overlaps(tops, top_of(other))) continue;
-    for (const ListedFile& file : other->files()) paths.insert(folder_of(other) / file.path);
+    for (const ListedFile& file : other->files()) paths.insert(real_path(record.folder, file));
   }
   return paths;
+}
+
+void Library::warn_off_downloads(const Torrent& holder) {
+  PathSet taken;
+  for (Torrent* other : queue_) {
+    if (other == &holder || other->transfer() == nullptr ||
+        other->record().name != holder.record().name)
+      continue;
+    if (taken.empty()) {
+      for (const ListedFile& file : holder.files())
+        taken.insert(real_path(holder.record().folder, file));
+    }
+    other->give_way(taken);
+  }
 }
 
 void Library::change_settings(const Settings& next) {

@@ -44,6 +44,7 @@ void for_each_record_field(Visit visit) {
   visit("link_files", &Record::link_files);
   visit("trackers", &Record::trackers);
   visit("web_seeds", &Record::web_seeds);
+  visit("torrent_urls", &Record::torrent_urls);
   visit("peers", &Record::peers);
   visit("folder", &Record::folder);
   visit("moving_to", &Record::moving_to);

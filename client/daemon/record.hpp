@@ -58,7 +58,8 @@ struct Record {
   bool has_metadata = false;
   std::vector<int> link_files;  // BEP 53's choice, until the metadata comes
   std::vector<Tracker> trackers;
-  std::vector<std::string> web_seeds;  // besides the metadata's
+  std::vector<std::string> web_seeds;     // besides the metadata's
+  std::vector<std::string> torrent_urls;  // a link's, until the metadata comes
   std::vector<std::string> peers;
 
   std::string folder;

@@ -64,6 +64,7 @@ Json torrent_status(const Torrent& torrent) {
               {"download_rate", std::llround(live.download_rate.bytes_per_second)},
               {"upload_rate", std::llround(live.upload_rate.bytes_per_second)},
               {"error", text_or_null(torrent.error())},
+              {"warning", text_or_null(torrent.warning())},
               {"stalled", text_or_null(live.stalled)}};
   status.update(Json::parse(choking_json(live.choking)));
   return status;

@@ -9,7 +9,6 @@
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
 
-#include "client/engine/resume.hpp"
 #include "client/files.hpp"
 #include "client/text.hpp"
 
@@ -55,7 +54,8 @@ Torrent::Need Torrent::need() const {
 }
 
 Activity Torrent::activity() const {
-  if (meeting_ == Need::check || hashing_) return Activity::checking;
+  if (is_checking() || (transfer() != nullptr && transfer_->status().hashing))
+    return Activity::checking;
   const Need now = need();
   if (now == Need::check) return Activity::check_wait;
   // Whole and stopped tells a media manager that the files are where we say.
@@ -69,7 +69,14 @@ Activity Torrent::activity() const {
 
 const Transfer* Torrent::transfer() const {
   const bool live = transfer_ != nullptr && transfer_->phase() != Phase::stopped;
-  return live && meeting_ != Need::check ? transfer_ : nullptr;
+  return live && !is_checking() ? transfer_ : nullptr;
+}
+
+std::string Torrent::warning() const {
+  if (transfer() == nullptr) return {};
+  const TransferStatus& status = transfer_->status();
+  const bool matters = status.connected == status.web_seeds || !status.stalled.empty();
+  return matters && !status.web_trouble.empty() ? status.web_trouble : tracker_log().warning();
 }
 
 std::int64_t Torrent::idle_seconds() const {
@@ -140,28 +147,32 @@ void Torrent::stop() {
 }
 
 void Torrent::verify() {
-  if (!metadata_ || meeting_ == Need::check) return;
+  if (!metadata_ || is_checking()) return;
   error_.clear();
   edit().needs_check = true;
   when_idle([] {});
 }
 
 void Torrent::change(Record next) {
-  bool other_files = false;
-  for (std::size_t i = 0; i < std::max(next.choices.size(), record_.choices.size()); ++i) {
-    other_files = other_files || next.choice(i).wanted != record_.choice(i).wanted;
-  }
   const bool other_priorities = next.choices != record_.choices;
+  bool other_files = false;
+  std::vector<ListedFile> newly_wanted;
+  const std::vector<ListedFile> listed = other_priorities ? files() : std::vector<ListedFile>();
+  for (std::size_t i = 0; i < listed.size(); ++i) {
+    if (next.choice(i).wanted == record_.choice(i).wanted) continue;
+    other_files = true;
+    if (next.choice(i).wanted) newly_wanted.push_back(listed[i]);
+  }
   const bool other_trackers = next.trackers != record_.trackers;
   edit() = std::move(next);
   stir();
-  if (other_trackers) tracker_log_ = {};
   if (other_files || other_trackers) {
-    recount();
+    forget_edges(newly_wanted);
     record_.edited_at = unix_seconds();
     record_.reached_goal = record_.reached_goal && whole();
-    return when_idle([this] {
+    return when_idle([this, newly_wanted] {
       if (!metadata_) return;
+      forget_edges(newly_wanted);  // again, since a download has had its last word
       const DiskSurvey found = survey(data_files(record_.folder, *metadata_));
       if (found.stamp == record_.stamp) forget_missing_files(found);
     });
@@ -170,7 +181,7 @@ void Torrent::change(Record next) {
   const lt::torrent_handle& handle = transfer_->handle();
   if (other_priorities) handle.prioritize_files(file_priorities(record_, *metadata_));
   handle.set_upload_limit(rate_limit(record_.upload_limit));
-  handle.set_download_limit(rate_limit(record_.download_limit));
+  transfer_->limit_download(rate_limit(record_.download_limit));
   handle.set_max_connections(connection_limit(record_));
 }
 
@@ -187,57 +198,75 @@ void Torrent::set_stopwatches(bool downloading, bool seeding) {
   record_.seeding.set_running(seeding, context_.uptime());
 }
 
-bool Torrent::prepare_launch() try {
+Plan Torrent::make_plan(Need need) const {
+  Plan plan{.source = source_of(record_, metadata_, need == Need::check),
+            .goal = need == Need::check  ? Goal::check
+                    : need == Need::seed ? Goal::seed_again
+                                         : Goal::download,
+            .chosen = {record_.folder},
+            .folder_as_given = record_.folder};
+  const PathSet others =
+      need == Need::download && metadata_ ? context_.neighbours(*this) : PathSet();
+  std::size_t number = 0;
+  for (ListedFile& file : files()) {
+    if (!record_.choice(number++).wanted) continue;
+    if (!others.empty() && others.contains(real_path(record_.folder, file)))
+      plan.held.insert(file.index);
+    plan.chosen.files.push_back(std::move(file));
+  }
+  return plan;
+}
+
+std::optional<Plan> Torrent::prepare_launch() try {
   const Need wanted = need();
+  if (metadata_ && wanted != Need::seed)
+    metadata_ = as_found(metadata_, edit(), wanted == Need::download);
   if (wanted != Need::check && metadata_ && !files_are_as_left()) {
     stir();
-    return false;
+    return std::nullopt;
   }
-  if (wanted != Need::download) return true;
-  if (const std::string file = file_of_another(); !file.empty()) {
+  Plan plan = make_plan(wanted);
+  if (const std::string file = file_of_another(plan); !file.empty()) {
     fail("another torrent has the file " + quote(file) + "; give each its own folder");
-    return false;
+    return std::nullopt;
   }
-  make_writable_folder(record_.folder);
-  return true;
+  if (wanted == Need::download) make_writable_folder(record_.folder);
+  return plan;
 } catch (const std::exception& error) {
   fail(error.what());
-  return false;
+  return std::nullopt;
 }
 
-void Torrent::launch() {
-  const Need wanted = need();
+void Torrent::launch(Plan plan) {
+  const Goal goal = plan.goal;
   try {
-    transfer_ =
-        &context_.engine.add({.source = source_of(record_, metadata_, wanted == Need::check),
-                              .folder = record_.folder,
-                              .keeper = this,
-                              .known_whole = wanted == Need::seed,
-                              .check_only = wanted == Need::check});
+    transfer_ = &context_.engine.add(std::move(plan), *this);
   } catch (const std::exception& error) {
-    if (wanted == Need::check) edit().needs_check = false;
+    if (goal == Goal::check) edit().needs_check = false;
     return fail(error.what());
   }
-  meeting_ = wanted;
   counted_ = {};
-  corrupt_counted_ = 0;
-  task_progress_ = 0;
-  completion_taken_ = wanted == Need::seed;
   touch();
-  if (wanted != Need::check) started_at_ = changed_at_;
-  set_stopwatches(wanted == Need::download, wanted == Need::seed);
+  if (goal != Goal::check) started_at_ = changed_at_;
+  set_stopwatches(goal == Goal::download, goal == Goal::seed_again);
 }
 
-void Torrent::on_alert(const lt::alert& alert) {
-  if (Metadata shared = shareable_metadata(alert)) metadata_ = std::move(shared);
-  tracker_log_.note(alert);
+void Torrent::give_way(const PathSet& taken) {
+  if (transfer() == nullptr || transfer_->complete()) return;
+  std::size_t number = 0;
+  for (const ListedFile& file : files()) {
+    const bool writes =
+        record_.choice(number++).wanted && !transfer_->held_files().contains(file.index);
+    if (writes && taken.contains(real_path(record_.folder, file))) return verify();
+  }
 }
 
-void Torrent::on_status(const lt::torrent_status& status) {
-  const Traffic now{status.total_payload_upload, status.total_payload_download};
-  const Traffic more{now.uploaded - counted_.uploaded, now.downloaded - counted_.downloaded};
-  counted_ = now;
-  touch();
+void Torrent::on_status(const Transfer& transfer) {
+  const TransferStatus& status = transfer.status();
+  const Traffic more{status.uploaded - counted_.uploaded, status.downloaded - counted_.downloaded};
+  record_.corrupt += status.corrupt - counted_.corrupt;
+  counted_ = {status.uploaded, status.downloaded, status.corrupt};
+  status.phase == Phase::stopped ? stir() : touch();
   if (more.uploaded > 0 || more.downloaded > 0) {
     record_.uploaded += more.uploaded;
     record_.downloaded += more.downloaded;
@@ -247,60 +276,51 @@ void Torrent::on_status(const lt::torrent_status& status) {
     if (!retired_) context_.counting.insert(this);
     context_.stirred.insert(this);
   }
-  record_.corrupt +=
-      status.total_failed_bytes - std::exchange(corrupt_counted_, status.total_failed_bytes);
-  hashing_ = status.state == lt::torrent_status::checking_files;
-  task_progress_ = status.progress;
-
-  const Phase phase = transfer_->phase();
-  if (meeting_ == Need::check || (phase != Phase::downloading && phase != Phase::syncing)) return;
-  completion_taken_ = false;  // libtorrent has found a seed's data wanting
-  sizes_.done = std::min(transfer_->status().done, std::max<choker::Bytes>(0, sizes_.wanted - 1));
+  if (status.phase != Phase::downloading && status.phase != Phase::syncing) return;
+  sizes_.done = std::min(status.done, std::max<choker::Bytes>(0, sizes_.wanted - 1));
   sizes_.valid =
-      std::min(status.total_done, choker::Bytes{status.num_pieces} * metadata_->piece_length());
-  sizes_.unchecked = status.total_done - sizes_.valid;
+      std::min(status.held, choker::Bytes{status.pieces_held} * metadata_->piece_length());
+  sizes_.unchecked = status.held - sizes_.valid;
 }
 
-bool Torrent::on_metadata(Metadata metadata) {
-  if (retired_) return false;
-  const bool chooses_files = !record_.link_files.empty();
-  const bool renames = has_namesakes(*metadata);
-  try {
-    // libtorrent goes on changing its own.
-    Metadata copy = renames ? with_namesakes_numbered(*metadata)
-                            : std::make_shared<lt::torrent_info>(*metadata);
-    write_atomically(metadata_path(), torrent_file_of(record_, *copy));
-    take_metadata(edit(), *copy);
-    metadata_ = as_renamed(std::move(copy), record_);
-  } catch (const Failure& failure) {
-    fail(failure.what());
-    return false;
-  }
+std::optional<Plan> Torrent::plan_for(const Source& found) {
+  if (retired_) return std::nullopt;
+  const std::vector<lt::tcp::endpoint> named = source_of(record_, nullptr, false).params->peers;
+  Record next = record_;
+  take_source(next, found);
+  write_atomically(metadata_path(), torrent_file_of(next, *found.metadata));
+  edit() = std::move(next);
+  metadata_ = as_found(found.metadata, record_, true);
   record_.edited_at = unix_seconds();
   recount();
   context_.hashes_changed(*this);
-  // Where nothing forbids it, the download begins on the connections that brought the metadata.
-  return !chooses_files && !renames && file_of_another().empty();
+
+  // Whether it may share another's files takes a check of its own to tell.
+  Plan plan = make_plan(Need::download);
+  if (!plan.held.empty() || plan.chosen.files.empty()) return std::nullopt;
+  auto params = std::make_shared<lt::add_torrent_params>(*plan.source.params);
+  params->have_pieces.clear();
+  params->peers = named;
+  plan.source.params = params;
+  return plan;
 }
 
-void Torrent::on_last_state(const lt::add_torrent_params& state) {
+void Torrent::keep(const Transfer& transfer, const lt::add_torrent_params& state) {
+  if (transfer.complete()) return;
   keep_state(edit(), state);
-  record_.stamp.clear();
-  if (meeting_ == Need::check) record_.needs_check = false;
-  unsettled_ = true;
+  if (is_checking()) record_.needs_check = false;
   keep_piece_layers();
+  const DiskSurvey found = survey(data_files(record_.folder, *metadata_));
+  record_.stamp = found.stamp;
+  forget_missing_files(found);
+  recount();
+  if (!whole() || retired_) return;
+  if (record_.done_at == 0) record_.done_at = unix_seconds();
+  context_.files_taken(*this);
 }
 
-void Torrent::on_phase() {
-  hashing_ = false;
-  if (transfer() != nullptr && transfer_->complete() && !std::exchange(completion_taken_, true)) {
-    take_completion();
-  }
-  stir();
-}
-
-void Torrent::take_completion() {
-  keep_pieces(edit(), transfer_->handle().status(lt::torrent_handle::query_pieces).pieces);
+void Torrent::on_complete(const Transfer& transfer) {
+  keep_pieces(edit(), transfer.handle().status(lt::torrent_handle::query_pieces).pieces);
   record_.stamp = survey(data_files(record_.folder, *metadata_)).stamp;
   record_.peers.clear();
   record_.skips_queue = false;
@@ -308,6 +328,7 @@ void Torrent::take_completion() {
   keep_piece_layers();
   recount();
   set_stopwatches(false, record_.running);
+  stir();
 }
 
 // A link to a v2 torrent brings its piece hashes only bit by bit, and a check needs them.
@@ -317,7 +338,7 @@ void Torrent::keep_piece_layers() {
   if (!with_layers) return;
   try {
     const std::string bytes = torrent_file_of(record_, *with_layers);
-    metadata_ = as_renamed(decode_sources(bytes, record_.hash).at(0).metadata, record_);
+    metadata_ = as_found(decode_sources(bytes, record_.hash).at(0).metadata, record_);
     write_atomically(metadata_path(), bytes);
   } catch (const Failure& failure) {
     tell("warning", Event::Level::warning, failure.what());
@@ -328,13 +349,12 @@ void Torrent::end_transfer() {
   if (const auto& failure = transfer_->failure()) {
     error_ = failure->what();
     // A check tells what the download left. If the check itself failed, the next start has one.
-    edit().needs_check = meeting_ == Need::download;
-    if (meeting_ != Need::seed) record_.stamp.clear();
+    edit().needs_check = transfer_->goal() == Goal::download;
+    if (transfer_->goal() != Goal::seed_again) record_.stamp.clear();
   }
+  if (!is_checking()) tracker_log_ = transfer_->tracker_log();
   context_.engine.remove(*std::exchange(transfer_, nullptr));
   if (!context_.closing) set_stopwatches(false, false);
-  if (std::exchange(unsettled_, false)) return settle();
-  meeting_ = Need::nothing;
   recount();
 }
 
@@ -352,13 +372,14 @@ void Torrent::advance() {
   }
 }
 
-// A seed at rest has nothing to save, and leaves with the session.
 void Torrent::prepare_to_close() {
-  if (transfer_ != nullptr && !transfer_->at_rest()) transfer_->stop();
+  if (transfer_ != nullptr && !ready_to_close()) transfer_->stop();
 }
 
+// A seed at rest has nothing to save, and unless a tracker must be told, leaves with the session.
 bool Torrent::ready_to_close() const {
-  return idle() || (transfer() != nullptr && transfer_->at_rest() && jobs_.empty());
+  return idle() || (transfer() != nullptr && transfer_->at_rest() && !transfer_->owes_farewell() &&
+                    jobs_.empty());
 }
 
 void Torrent::when_idle(std::function<void()> job) {

@@ -10,12 +10,11 @@
 #include <string>
 #include <vector>
 
-#include "client/daemon/chores.hpp"
+#include "client/chores.hpp"
 #include "client/daemon/content.hpp"
 #include "client/daemon/data_files.hpp"
 #include "client/daemon/record.hpp"
 #include "client/daemon/settings.hpp"
-#include "client/daemon/tracker_log.hpp"
 #include "client/engine/engine.hpp"
 
 namespace plexus::client::daemon {
@@ -37,6 +36,7 @@ std::string_view to_string(Activity activity);
 struct Traffic {
   choker::Bytes uploaded = 0;
   choker::Bytes downloaded = 0;
+  choker::Bytes corrupt = 0;
 };
 
 // What the torrents of one library share.
@@ -51,6 +51,8 @@ struct TorrentContext {
   // The files of other torrents that may lie among this one's.
   std::function<PathSet(const Torrent&)> neighbours;
   std::function<void(Torrent&)> hashes_changed;
+  // It has been found whole, in files that downloads under way may not know to be taken.
+  std::function<void(const Torrent&)> files_taken;
 
   Traffic traffic;              // in this run
   std::set<Torrent*> unsaved;   // due at the next commit
@@ -60,7 +62,7 @@ struct TorrentContext {
   std::atomic<bool> closing = false;
 };
 
-class Torrent final : public Keeper {
+class Torrent final : public TorrentStore {
  public:
   enum class Need : std::uint8_t { nothing, check, download, seed };
   struct Sizes {
@@ -87,10 +89,16 @@ class Torrent final : public Keeper {
   // Null unless it downloads or seeds.
   [[nodiscard]] const Transfer* transfer() const;
   // Of a check, or of fetching the metadata.
-  [[nodiscard]] double task_progress() const { return task_progress_; }
+  [[nodiscard]] double task_progress() const {
+    return transfer_ != nullptr ? transfer_->status().task_progress : 0;
+  }
   // What stopped it. Starting it, or the daemon, tries again.
   [[nodiscard]] const std::string& error() const { return error_; }
-  [[nodiscard]] const TrackerLog& tracker_log() const { return tracker_log_; }
+  [[nodiscard]] const TrackerLog& tracker_log() const {
+    return transfer() != nullptr ? transfer_->tracker_log() : tracker_log_;
+  }
+  // A web server's trouble, where peers do not make up for it; or else a tracker's warning.
+  [[nodiscard]] std::string warning() const;
   [[nodiscard]] std::int64_t started_at() const { return started_at_; }
   [[nodiscard]] std::int64_t changed_at() const { return changed_at_; }
   [[nodiscard]] std::int64_t idle_seconds() const;
@@ -114,10 +122,13 @@ class Torrent final : public Keeper {
   // For the library.
   [[nodiscard]] bool idle() const { return transfer_ == nullptr && !has_chore_ && jobs_.empty(); }
   [[nodiscard]] Need need() const;
-  // False if it finds on disk that its need() is another, or cannot be met. Due only while idle().
-  bool prepare_launch();
-  // Meets the need, without touching the disk.
-  void launch();
+  // Nothing if it finds on disk that its need() is another, or cannot be met. Due only while
+  // idle().
+  std::optional<Plan> prepare_launch();
+  // Does not touch the disk.
+  void launch(Plan plan);
+  // Has a download look at its files again, if it writes one that is among these.
+  void give_way(const PathSet& taken);
   // Its turn has not come, though it may have run when the daemon last did.
   void stand_by() { set_stopwatches(false, false); }
   void advance();
@@ -129,11 +140,10 @@ class Torrent final : public Keeper {
   void touch() { changed_at_ = unix_seconds(); }
   int position = 0;  // in the queue
 
-  void on_alert(const lt::alert& alert) override;
-  void on_status(const lt::torrent_status& status) override;
-  bool on_metadata(Metadata metadata) override;
-  void on_last_state(const lt::add_torrent_params& state) override;
-  void on_phase() override;
+  std::optional<Plan> plan_for(const Source& found) override;
+  void on_complete(const Transfer& transfer) override;
+  void keep(const Transfer& transfer, const lt::add_torrent_params& state) override;
+  void on_status(const Transfer& transfer) override;
 
  private:
   Record& edit();
@@ -141,18 +151,23 @@ class Torrent final : public Keeper {
   void tell(const char* type, Event::Level level, const std::string& message) const;
   void set_stopwatches(bool downloading, bool seeding);
   [[nodiscard]] bool has_reached_goal() const;
+  [[nodiscard]] bool is_checking() const {
+    return transfer_ != nullptr && transfer_->goal() == Goal::check;
+  }
+  [[nodiscard]] Plan make_plan(Need need) const;
   void end_transfer();
-  void take_completion();
   void keep_piece_layers();
   // Stops its transfer, and does the job once that and the earlier jobs have ended.
   void when_idle(std::function<void()> job);
   void do_chore(std::function<void()> work, Chores::Then then);
 
   void recount();
-  void settle();
   bool files_are_as_left();
   bool forget_missing_files(const DiskSurvey& found);
-  [[nodiscard]] std::string file_of_another() const;
+  void forget_edges(const std::vector<ListedFile>& newly_wanted);
+  [[nodiscard]] std::string file_of_another(const Plan& plan) const;
+  // Without those that merely have the name of one of its files, unless `all_wanted`.
+  [[nodiscard]] StoredFiles own_files(bool all_wanted) const;
   void move(const std::string& to, const std::shared_ptr<const PathSet>& shared);
   void rename_now(const std::string& path, const std::string& name);
 
@@ -161,18 +176,12 @@ class Torrent final : public Keeper {
   Metadata metadata_;
   Sizes sizes_;
   Transfer* transfer_ = nullptr;
-  Need meeting_ = Need::nothing;  // by that transfer
-  Traffic counted_;               // of that transfer's
-  choker::Bytes corrupt_counted_ = 0;
-  bool hashing_ = false;
-  bool completion_taken_ = false;
-  bool unsettled_ = false;  // the record's pieces are yet to be synced and stamped
+  Traffic counted_;  // of that transfer's
   bool has_chore_ = false;
   bool retired_ = false;
-  double task_progress_ = 0;
   std::list<std::function<void()>> jobs_;
   std::string error_;
-  TrackerLog tracker_log_;
+  TrackerLog tracker_log_;  // of the last transfer
   std::int64_t started_at_ = 0;
   std::int64_t changed_at_ = 0;
 };

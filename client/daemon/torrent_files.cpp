@@ -37,25 +37,26 @@ void Torrent::recount() {
   }
 }
 
-// Only pieces that are on the disk itself are believed at the next start.
-void Torrent::settle() {
-  const auto found = std::make_shared<DiskSurvey>();
-  do_chore(
-      [found, stored = data_files(record_.folder, *metadata_)] {
-        stored.sync();
-        *found = survey(stored);
-      },
-      [this, found](const std::string& error) {
-        meeting_ = Need::nothing;
-        if (!error.empty()) return fail(error);
-        edit().stamp = found->stamp;
-        forget_missing_files(*found);
-        recount();
-        if (whole() && record_.done_at == 0) record_.done_at = unix_seconds();
-      });
+// The edges of a file that was not wanted lie in the part file, where nobody looks once it is.
+void Torrent::forget_edges(const std::vector<ListedFile>& newly_wanted) {
+  if (!newly_wanted.empty()) {
+    const std::vector<int> parted = PartFile(record_.folder, *metadata_).pieces();
+    Pieces pieces = pieces_of(record_, *metadata_);
+    auto blocks = record_.blocks;
+    for (const ListedFile& file : newly_wanted) {
+      const PieceSpan span = pieces_under(*metadata_, file);
+      for (auto piece = std::ranges::lower_bound(parted, static_cast<int>(span.begin));
+           piece != parted.end() && *piece < static_cast<int>(span.end); ++piece) {
+        pieces.clear_bit(lt::piece_index_t(*piece));
+        blocks.erase(*piece);
+      }
+    }
+    keep_pieces(edit(), pieces);
+    record_.blocks = std::move(blocks);
+  }
+  recount();
 }
 
-// The edges of a file that was not wanted lie in the part file, where nobody looks once it is.
 bool Torrent::forget_missing_files(const DiskSurvey& found) {
   if (record_.pieces.empty() && record_.blocks.empty()) return false;
   Pieces pieces = pieces_of(record_, *metadata_);
@@ -80,12 +81,18 @@ bool Torrent::forget_missing_files(const DiskSurvey& found) {
 bool Torrent::files_are_as_left() {
   const DiskSurvey found = survey(data_files(record_.folder, *metadata_));
   if (found.stamp == record_.stamp) return !forget_missing_files(found);
-  if (found.found_data) {
+  metadata_ = as_found(metadata_, record_, need() == Need::download);  // its disk may be back
+  const DiskSurvey again = survey(data_files(record_.folder, *metadata_));
+  if (again.stamp == record_.stamp) return !forget_missing_files(again);
+  if (again.found_data) {
     edit().needs_check = true;
   } else if (!record_.pieces.empty()) {
     // Its disk may not be mounted, and downloading it anew could fill another.
-    fail("no data found in " + record_.folder +
-         "; bring it back or set its location, or verify the torrent to download it again");
+    const std::string hint = StoredFiles{record_.folder, files()}.hint_at_other_folder();
+    fail("no data found in " + record_.folder + "; " +
+         (hint.empty()
+              ? "bring it back or set its location, or verify the torrent to download it again"
+              : hint));
   } else {
     record_.blocks.clear();
     return true;
@@ -94,15 +101,12 @@ bool Torrent::files_are_as_left() {
 }
 
 // Torrents may share a file that both hold, as cross-seeds do. Its edges may still be missing.
-std::string Torrent::file_of_another() const {
-  if (!metadata_) return {};
-  const PathSet others = context_.neighbours(*this);
-  if (others.empty()) return {};
-  const std::filesystem::path folder = real_folder(record_.folder);
+std::string Torrent::file_of_another(const Plan& plan) const {
+  if (plan.held.empty()) return {};
+  const std::filesystem::path& folder = plan.chosen.folder;
   const Pieces pieces = pieces_of(record_, *metadata_);
-  std::size_t number = 0;
-  for (const ListedFile& file : files()) {
-    if (!record_.choice(number++).wanted || !others.contains(folder / file.path)) continue;
+  for (const ListedFile& file : plan.chosen.files) {
+    if (!plan.held.contains(file.index)) continue;
     std::error_code error;
     const auto size = std::filesystem::file_size(folder / file.path, error);
     if (!error && size != static_cast<std::uintmax_t>(file.size)) return file.path;
@@ -116,6 +120,31 @@ std::string Torrent::file_of_another() const {
   return {};
 }
 
+StoredFiles Torrent::own_files(bool all_wanted) const {
+  StoredFiles stored = data_files(record_.folder, *metadata_);
+  const Pieces pieces = pieces_of(record_, *metadata_);
+  Pieces in_place = pieces;
+  for (const int piece : PartFile(record_.folder, *metadata_).pieces())
+    in_place.clear_bit(lt::piece_index_t(piece));
+  const bool unchecked = record_.needs_check || record_.stamp.empty();
+  const DiskSurvey found = survey(stored);
+  std::size_t next = 0;
+  std::erase_if(stored.files, [&](const ListedFile& file) {
+    const std::size_t number = next++;
+    const bool wanted = record_.choice(number).wanted;
+    if (file.size == 0 || (wanted && all_wanted) ||
+        bytes_held(*metadata_, file, wanted ? pieces : in_place) > 0)
+      return false;
+    const bool fits = found.sizes[number] == file.size;
+    const bool may_have_written = wanted && record_.downloaded > 0;
+    return !fits ||
+           !(was_made_for(stored.folder / file.path, *metadata_, lt::file_index_t(file.index))
+                 .value_or(may_have_written) ||
+             (unchecked && wanted));
+  });
+  return stored;
+}
+
 void Torrent::relocate(const std::string& folder, bool move_data,
                        std::shared_ptr<const PathSet> shared) {
   if (folder == record_.folder && record_.moving_to.empty() && error_.empty()) return;
@@ -126,6 +155,7 @@ void Torrent::relocate(const std::string& folder, bool move_data,
     edit().folder = folder;
     record_.moving_to.clear();
     if (!metadata_) return;
+    metadata_ = as_found(metadata_, record_);
     const DiskSurvey found = survey(data_files(folder, *metadata_));
     if (found.found_data && found.stamp != record_.stamp) record_.needs_check = true;
   });
@@ -139,10 +169,10 @@ void Torrent::move(const std::string& to, const std::shared_ptr<const PathSet>& 
   const auto outcome = std::make_shared<Outcome>();
   edit().moving_to = to;
   do_chore(
-      [outcome, to, shared, stored = data_files(record_.folder, *metadata_), stamp = record_.stamp,
-       &closing = context_.closing] {
+      [outcome, to, shared, stored = data_files(record_.folder, *metadata_), own = own_files(true),
+       stamp = record_.stamp, &closing = context_.closing] {
         const bool as_left = survey(stored).stamp == stamp;
-        outcome->finished = move_files(stored, to, *shared, [&] { return closing.load(); });
+        outcome->finished = move_files(own, to, *shared, [&] { return closing.load(); });
         // The new file system may keep coarser times.
         outcome->stamp = as_left ? survey({to, stored.files}).stamp : stamp;
       },
@@ -177,9 +207,15 @@ void Torrent::rename_now(const std::string& path, const std::string& name) {
   const auto is_within = [](const std::string& file, const std::string& top) {
     return file == top || file.starts_with(top + "/");
   };
+  const PathSet others = context_.neighbours(*this);
   std::map<int, std::string> renamed;
   for (const ListedFile& file : files()) {
     if (is_within(file.path, path)) {
+      const std::string real = real_path(record_.folder, file);
+      if (others.contains(real) && std::filesystem::exists(real)) {
+        refuse("another torrent has the file " + quote(file.path));
+      }
+      if (valid_utf8(file.path) != file.path) refuse(quote(file.path) + " is not UTF-8");
       renamed[file.index] = new_path + file.path.substr(path.size());
     } else if (is_within(file.path, new_path)) {
       refuse("the torrent has " + quote(new_path) + " already");
@@ -207,20 +243,9 @@ void Torrent::retire(bool delete_data, std::shared_ptr<const PathSet> shared) {
   context_.counting.erase(this);
   tell("removed", Event::Level::notice, delete_data ? "removed, with its data" : "removed");
   when_idle([this, delete_data, shared = std::move(shared)] {
-    if (!delete_data || !metadata_) return;
-    StoredFiles stored = data_files(record_.folder, *metadata_);
-    // A file that we neither wrote nor found to be ours only has the name of one.
-    const Pieces pieces = pieces_of(record_, *metadata_);
-    const bool may_have_written = record_.downloaded > 0;
-    const bool unchecked = record_.needs_check || record_.stamp.empty();
-    const DiskSurvey found = survey(stored);
-    std::size_t next = 0;
-    std::erase_if(stored.files, [&](const ListedFile& file) {
-      const std::size_t number = next++;
-      return file.size > 0 && !(may_have_written && record_.choice(number).wanted) &&
-             !(unchecked && found.sizes[number] == file.size) &&
-             bytes_held(*metadata_, file, pieces) == 0;
-    });
+    if (!metadata_) return;
+    const StoredFiles stored =
+        delete_data ? own_files(false) : StoredFiles{record_.folder}.with_part_file(*metadata_);
     do_chore([stored, shared] { delete_files(stored, *shared); },
              [this](const std::string& error) {
                if (!error.empty()) tell("warning", Event::Level::warning, error);

@@ -1,9 +1,7 @@
 // Threads that do a piece's disk work in the order given, and answer on the network thread.
 #pragma once
 
-#include <algorithm>
 #include <memory>
-#include <thread>
 #include <utility>
 #include <vector>
 
@@ -17,7 +15,7 @@ namespace plexus::client {
 
 class Lanes {
  public:
-  explicit Lanes(lt::io_context& context) : context_(context) {}
+  Lanes(lt::io_context& context, unsigned count) : context_(context), lanes_(count) {}
   ~Lanes() {
     for (const auto& lane : lanes_) {
       if (lane) lane->join();
@@ -39,11 +37,8 @@ class Lanes {
   }
 
  private:
-  // Four hash faster than the one network thread can receive.
-  static unsigned count() { return std::clamp(std::thread::hardware_concurrency(), 1U, 4U); }
-
   lt::io_context& context_;
-  std::vector<std::unique_ptr<boost::asio::thread_pool>> lanes_{count()};
+  std::vector<std::unique_ptr<boost::asio::thread_pool>> lanes_;
 };
 
 }  // namespace plexus::client

@@ -1,45 +1,46 @@
-// A piece's hashes, kept up while its blocks come in order. For one thread at a time.
+// A piece's hashes, kept up while its bytes come in order. For one thread at a time.
 #pragma once
 
 #include <algorithm>
 #include <span>
 #include <vector>
 
+#include <libtorrent/disk_interface.hpp>
 #include <libtorrent/hasher.hpp>
-#include <sys/uio.h>
+#include <libtorrent/torrent_info.hpp>
 
 namespace plexus::client {
 
 class PieceDigest {
  public:
-  PieceDigest(bool v1, bool v2) : v1_(v1), v2_(v2) {}
+  // A v2 hash leaves out the padding after a file's end.
+  PieceDigest(const lt::torrent_info& metadata, lt::piece_index_t piece)
+      : v1_size_(metadata.v1() ? metadata.piece_size(piece) : 0),
+        v2_size_(metadata.v2() ? metadata.files().piece_size2(piece) : 0) {}
 
-  void add(int start, std::span<const iovec> blocks) {
-    if (start != covered_) return spoil();
-    for (const iovec& block : blocks) {
-      const lt::span<const char> bytes(static_cast<const char*>(block.iov_base),
-                                       static_cast<std::ptrdiff_t>(block.iov_len));
-      if (v1_) piece_hasher_.update(bytes);
-      if (v2_) block_hashes_.push_back(lt::hasher256(bytes).final());
-      covered_ += static_cast<int>(bytes.size());
+  [[nodiscard]] int covered() const { return covered_; }
+  [[nodiscard]] int lacking() const { return std::max({v1_size_, v2_size_, covered_}) - covered_; }
+
+  // Whole blocks, which follow those so far.
+  void add(std::span<const char> bytes) {
+    const int size = static_cast<int>(bytes.size());
+    if (v1_size_ > 0) piece_hasher_.update(bytes.data(), size);
+    for (int at = 0; at < size && covered_ + at < v2_size_; at += lt::default_block_size) {
+      const int length = std::min(lt::default_block_size, v2_size_ - covered_ - at);
+      block_hashes_.push_back(lt::hasher256(&bytes[at], length).final());
     }
+    covered_ += size;
   }
 
-  void spoil() { covered_ = -1; }
-
-  // False if it has not seen just that many bytes in order, or lacks a hash that is wanted.
-  bool finish(int size, lt::sha1_hash* v1, lt::span<lt::sha256_hash> v2) {
-    if (covered_ != size || (v1 != nullptr && !v1_) || v2.size() != std::ssize(block_hashes_)) {
-      return false;
-    }
-    if (v1 != nullptr) *v1 = piece_hasher_.final();
-    std::copy(block_hashes_.begin(), block_hashes_.end(), v2.begin());
-    return true;
+  lt::sha1_hash finish(lt::span<lt::sha256_hash> blocks) {
+    std::copy_n(block_hashes_.begin(), std::min(blocks.size(), std::ssize(block_hashes_)),
+                blocks.begin());
+    return v1_size_ > 0 ? piece_hasher_.final() : lt::sha1_hash();
   }
 
  private:
-  bool v1_;
-  bool v2_;
+  int v1_size_;
+  int v2_size_;
   int covered_ = 0;
   lt::hasher piece_hasher_;
   std::vector<lt::sha256_hash> block_hashes_;

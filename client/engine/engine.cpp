@@ -1,9 +1,11 @@
 #include "client/engine/engine.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include <boost/asio/io_context.hpp>
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <libtorrent/alert_types.hpp>
 #include <libtorrent/session.hpp>
 #include <libtorrent/torrent_status.hpp>
@@ -25,6 +27,8 @@ constexpr auto tcp_accept_patience = 30s;
 constexpr auto utp_trial_length = 20s;
 constexpr auto utp_trial_interval = 60s;
 constexpr std::size_t few_torrents = 50;
+constexpr std::size_t errands_at_once = 8;
+constexpr std::size_t web_runs_at_once = 64;
 constexpr int most_failures = 31;
 constexpr int usual_redial_seconds = 30;
 constexpr int hurried_redial_seconds = 2;
@@ -42,9 +46,11 @@ void apply_options(const Options& options, lt::settings_pack& settings) {
   // The most that libtorrent can count. With its three, hurried redials would write off every peer
   // within a minute's outage, and before uTP was tried. The wait grows with each failure.
   settings.set_int(Setting::max_failcount, most_failures);
-  settings.set_int(Setting::alert_mask,
-                   settings.get_int(Setting::alert_mask) |
-                       static_cast<int>(std::uint32_t{lt::alert_category::connect}));
+  settings.set_int(
+      Setting::alert_mask,
+      settings.get_int(Setting::alert_mask) |
+          static_cast<int>(std::uint32_t{lt::alert_category::connect | lt::alert_category::peer}));
+  settings.set_int(Setting::stop_tracker_timeout, tracker_patience.count());
 
   settings.set_bool(Setting::enable_dht, uses_dht(options));
   settings.set_bool(Setting::enable_lsd, options.discovery && options.lsd);
@@ -83,6 +89,7 @@ SessionOptions session_options(const Options& options, StateFolder& state, Netwo
           .download_limit = options.download_limit,
           .discovery = options.discovery,
           .dht_state = uses_dht(options) ? state.load(dht_record).value_or(StateRecord()).data : "",
+          .own_files = true,
           .encryption = options.encryption,
           .network = &network,
           .choking = {.make_choker = choker::find_choker(options.choker)->make,
@@ -128,28 +135,39 @@ Engine::Engine(const Options& options, const EventSink& events)
       network_(options, events),
       ring_(join_ring(options, network_, events)),
       session_(session_options(options_, state_, network_, ring_.get())),
+      // An alert is what ends the wait in step().
+      errands_(errands_at_once, [this] { session_.native().post_torrent_updates({}); }),
+      web_runs_(web_runs_at_once, [this] { session_.native().post_torrent_updates({}); }),
       context_{.session = session_,
-               .state = state_,
+               .surroundings = {network_, errands_, web_runs_, throttle_, endpoint().port},
                .events = events,
                .peers = look_up(options.peers),
                .trackers = options.trackers,
                .pex = options.pex,
                .sequential = options.sequential,
                .searching = options.discovery && (options.dht || options.lsd)} {
+  throttle_.set_limit(options.download_limit);
   state_.load_ledger(session_.choking());
 }
 
-Engine::~Engine() = default;
+// Announces that are still in line have had their time, and would each wait once more.
+Engine::~Engine() {
+  const auto is_cut_short = [](const Transfer& transfer) {
+    return transfer.phase() != Phase::stopped && transfer.owes_farewell();
+  };
+  if (std::ranges::any_of(transfers_, is_cut_short)) return;
+  lt::settings_pack settings;
+  settings.set_int(lt::settings_pack::stop_tracker_timeout, 0);
+  session_.native().apply_settings(std::move(settings));
+}
 
-Transfer& Engine::add(TransferRequest request) {
-  const auto place = transfers_.emplace(transfers_.end(), context_, std::move(request));
+Transfer& Engine::add(Plan plan, TorrentStore& store) {
+  const auto place = transfers_.emplace(transfers_.end(), context_, std::move(plan), store);
   places_.emplace(&*place, place);
   return *place;
 }
 
 void Engine::remove(const Transfer& transfer) {
-  std::erase_if(context_.file_owners,
-                [&](const auto& entry) { return entry.second == transfer.status().info_hash; });
   transfers_.erase(places_.extract(&transfer).mapped());
 }
 
@@ -157,6 +175,8 @@ void Engine::reconfigure(const Options& options) {
   const bool pex_changed = options.pex != options_.pex;
   options_ = options;
   session_.reconfigure(session_options(options_, state_, network_, ring_.get()));
+  throttle_.set_limit(options.download_limit);
+  context_.surroundings.port = endpoint().port;
   reach_ = {};
   context_.pex = options.pex;
   context_.searching = options.discovery && (options.dht || options.lsd);
@@ -177,7 +197,9 @@ bool Engine::step(choker::Duration patience) {
   std::vector<lt::alert*> alerts;
   session_.native().pop_alerts(&alerts);
   for (const lt::alert* alert : alerts) dispatch(*alert);
-  for (Transfer* transfer : context_.awake) transfer->poll_disk();
+  errands_.poll();
+  web_runs_.poll();
+  for (Transfer* transfer : context_.awake) transfer->poll();
   std::erase_if(context_.awake, [](const Transfer* transfer) { return transfer->at_rest(); });
   if (ring_) step_ring();
 
@@ -185,7 +207,6 @@ bool Engine::step(choker::Duration patience) {
   if (Clock::now() - refreshed_at_ < refresh_interval) return false;
   refreshed_at_ = Clock::now();
   network_.watch(session_.native());
-  context_.network_trouble = network_.trouble();
   refresh();
   adapt_connections();
   greet_dht();
@@ -210,13 +231,27 @@ void Engine::refresh() {
     due.push_back(transfer);
     handles.push_back(transfer->handle());
   }
-  if (due.empty()) return;
+  if (due.empty()) return share_download_limit({});
   std::vector<lt::torrent_status> statuses(due.size());
   for (std::size_t i = 0; i < due.size(); ++i) statuses[i].handle = handles[i];
   session_.native().refresh_torrent_status(&statuses,
                                            lt::torrent_handle::query_accurate_download_counters);
   auto reports = session_.choking().reports(handles);
-  for (std::size_t i = 0; i < due.size(); ++i) due[i]->refresh(statuses[i], std::move(reports[i]));
+  choker::Rate from_peers;
+  for (std::size_t i = 0; i < due.size(); ++i) {
+    from_peers.bytes_per_second += statuses[i].download_payload_rate;
+    due[i]->refresh(statuses[i], std::move(reports[i]));
+  }
+  share_download_limit(from_peers);
+}
+
+void Engine::share_download_limit(choker::Rate from_peers) {
+  const auto left = throttle_.share(from_peers, Clock::now());
+  if (!left) return;
+  lt::settings_pack settings;
+  settings.set_int(lt::settings_pack::download_rate_limit,
+                   static_cast<int>(std::min(std::ceil(left->bytes_per_second), INT_MAX - 1.0)));
+  session_.native().apply_settings(std::move(settings));
 }
 
 void Engine::dispatch(const lt::alert& alert) {
@@ -230,7 +265,7 @@ void Engine::dispatch(const lt::alert& alert) {
     if (left != nullptr && left->op != lt::operation_t::connect && transfer.at_rest()) {
       transfer.refresh(about->handle.status({}), session_.choking().report(about->handle));
     }
-    transfer.on_alert(alert);
+    transfer.on_alert(*about);
   } else if (const auto* update = lt::alert_cast<lt::state_update_alert>(&alert)) {
     for (const lt::torrent_status& status : update->status) {
       const auto found = context_.by_handle.find(status.handle);

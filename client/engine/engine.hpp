@@ -6,6 +6,7 @@
 #include <memory>
 #include <unordered_map>
 
+#include "client/engine/state_folder.hpp"
 #include "client/engine/transfer.hpp"
 #include "client/network/network.hpp"
 #include "client/options.hpp"
@@ -31,8 +32,11 @@ class Engine {
   [[nodiscard]] const Network& network() const { return network_; }
   [[nodiscard]] Session& session() { return session_; }
 
-  Transfer& add(TransferRequest request);
-  // Destroys a transfer that has stopped, and frees its files for others.
+  [[nodiscard]] StateFolder& state() { return state_; }
+
+  // The store must outlast the transfer.
+  Transfer& add(Plan plan, TorrentStore& store);
+  // Destroys a transfer that has stopped.
   void remove(const Transfer& transfer);
   // Takes the rate limits, the port, the encryption, the transport and the kinds of discovery.
   void reconfigure(const Options& options);
@@ -52,6 +56,7 @@ class Engine {
   void dispatch(const lt::alert& alert);
   void step_ring();
   void refresh();
+  void share_download_limit(choker::Rate from_peers);
   void adapt_connections();
   void greet_dht();
 
@@ -60,6 +65,9 @@ class Engine {
   Network network_;
   std::unique_ptr<Membership> ring_;  // null without --ring
   Session session_;
+  Throttle throttle_;
+  Chores errands_;
+  Chores web_runs_;
   TransferContext context_;
   std::list<Transfer> transfers_;
   std::unordered_map<const Transfer*, std::list<Transfer>::iterator> places_;

@@ -11,26 +11,26 @@
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
 
+#include "client/engine/session_torrent.hpp"
 #include "client/failure.hpp"
 #include "client/quantities.hpp"
-#include "client/session.hpp"
+#include "client/text.hpp"
 
 namespace plexus::client {
 namespace {
 
 using PieceSet = lt::typed_bitfield<lt::piece_index_t>;
 
-PieceSet hash_pieces(const lt::torrent_info& metadata, const StoredFiles& stored,
+PieceSet hash_pieces(const Metadata& metadata, const StoredFiles& stored,
                      const std::function<void(double)>& on_progress) {
-  const Session session({.offline = true, .adjust = hash_on_all_cores});
+  Session session({.offline = true, .own_files = true, .adjust = hash_on_all_cores});
   lt::add_torrent_params params;
-  params.ti = std::make_shared<lt::torrent_info>(metadata);
-  params.ti->clear_trackers();
-  params.save_path = stored.folder;
-  params.flags = lt::torrent_flags::upload_mode | lt::torrent_flags::stop_when_ready |
-                 lt::torrent_flags::override_web_seeds;
-  want_files(params, stored.files, true);
-  const lt::torrent_handle handle = session.native().add_torrent(std::move(params));
+  params.ti = std::const_pointer_cast<lt::torrent_info>(metadata);
+  params.flags = lt::torrent_flags::override_trackers | lt::torrent_flags::stop_when_ready;
+  want_files(params, stored.files);
+  const SessionTorrent torrent(session, nullptr, {{.metadata = metadata}, Goal::seed, stored},
+                               std::move(params));
+  const lt::torrent_handle& handle = torrent.handle();
 
   std::vector<lt::alert*> alerts;
   while (true) {
@@ -65,7 +65,7 @@ choker::Bytes size_on_disk(const std::filesystem::path& folder, const ListedFile
 
 }  // namespace
 
-std::vector<FileFault> check_files(const lt::torrent_info& metadata, const StoredFiles& stored,
+std::vector<FileFault> check_files(const Metadata& metadata, const StoredFiles& stored,
                                    const std::function<void(double)>& on_progress) {
   const PieceSet good = hash_pieces(metadata, stored, on_progress);
 
@@ -74,7 +74,7 @@ std::vector<FileFault> check_files(const lt::torrent_info& metadata, const Store
   std::map<lt::piece_index_t, int> files_in_piece;
   for (const ListedFile& file : stored.files) {
     const bool is_short = size_on_disk(stored.folder, file) < file.size;
-    for (const auto piece : failed_pieces(metadata.files(), file, good)) {
+    for (const auto piece : failed_pieces(metadata->files(), file, good)) {
       ++files_in_piece[piece];
       if (is_short) lacking_data.insert(piece);
     }
@@ -83,7 +83,7 @@ std::vector<FileFault> check_files(const lt::torrent_info& metadata, const Store
   std::vector<FileFault> faults;
   for (const ListedFile& file : stored.files) {
     const choker::Bytes size = size_on_disk(stored.folder, file);
-    auto failed = failed_pieces(metadata.files(), file, good);
+    auto failed = failed_pieces(metadata->files(), file, good);
     const bool any_failed = !failed.empty();
     std::erase_if(failed, [&](auto piece) { return lacking_data.contains(piece); });
     const bool all_shared = std::all_of(failed.begin(), failed.end(),
@@ -103,13 +103,21 @@ std::vector<FileFault> check_files(const lt::torrent_info& metadata, const Store
   return faults;
 }
 
-void want_files(lt::add_torrent_params& params, const std::vector<ListedFile>& files,
-                bool read_only) {
-  params.flags &= ~lt::torrent_flags::default_dont_download;
-  params.file_priorities.assign(params.ti->num_files(), lt::dont_download);
-  for (const ListedFile& file : files) {
-    if (file.size > 0 || !read_only) params.file_priorities[file.index] = lt::default_priority;
+bool finish_files(TorrentFiles& files, const StoredFiles& chosen, bool trusts_holes) try {
+  const lt::file_storage& layout = files.metadata().files();
+  if (const auto file = files.finish()) {
+    throw Failure(ExitCode::other, "another torrent has the file " +
+                                       quote(layout.file_path(*file)) +
+                                       "; give each its own folder");
   }
+  if (!trusts_holes && !chosen.look_whole()) return false;
+  chosen.with_part_file(files.metadata()).sync();
+  return true;
+} catch (const lt::storage_error& error) {
+  const bool is_listed = error.file() >= lt::file_index_t(0);
+  fail_on_disk("write",
+               chosen.folder / (is_listed ? files.metadata().files().file_path(error.file()) : ""),
+               error.ec.value());
 }
 
 void hash_on_all_cores(lt::settings_pack& settings) {
@@ -131,6 +139,13 @@ void throw_if_fatal(const lt::alert& alert) {
     const bool its_content = torrent->error.category() == lt::libtorrent_category();
     throw Failure(its_content ? ExitCode::bad_input : ExitCode::disk, torrent->error.message());
   }
+}
+
+void throw_unless_a_peer_lied(const lt::metadata_failed_alert& alert, const std::string& refusal) {
+  if (alert.error == lt::errors::mismatching_info_hash) return;  // others are asked
+  throw Failure(
+      ExitCode::bad_input,
+      refusal.empty() ? "the link's torrent cannot be loaded: " + alert.error.message() : refusal);
 }
 
 }  // namespace plexus::client

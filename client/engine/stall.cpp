@@ -4,6 +4,7 @@
 #include <vector>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "client/source/link.hpp"
 
@@ -37,11 +38,17 @@ std::string explain_stall(const StallFacts& facts) {
   if (!facts.network_trouble.empty()) return facts.network_trouble;
   const std::string trouble = tracker_trouble(facts);
   if (facts.complete) return facts.connected == 0 ? trouble : "";
-  if (facts.connected > 0) return why_peers_give_nothing(facts);
+  if (facts.connected > 0) {
+    return why_peers_give_nothing(facts) + (facts.web_seed_error.empty() ? "" : "; ") +
+           facts.web_seed_error;
+  }
 
   std::vector<std::string> causes;
   if (!trouble.empty()) causes.push_back(trouble);
   if (!facts.web_seed_error.empty()) causes.push_back(facts.web_seed_error);
+  if (facts.web_seeds > 0) causes.emplace_back("a web seed has sent nothing yet");
+  if (!facts.tracker_warning.empty())
+    causes.push_back("a tracker warns '" + facts.tracker_warning + "'");
   if (facts.got_bad_data) causes.emplace_back("data failed the hash check");
   if (facts.known == 1) causes.emplace_back("cannot connect to the one that is known");
   if (facts.known > 1) causes.push_back(fmt::format("cannot connect to the {} known", facts.known));

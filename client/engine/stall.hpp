@@ -18,6 +18,8 @@ struct StallFacts {
   bool is_private = false;
   int trackers = 0;
   std::map<std::string, std::string> tracker_errors;  // by URL; empty text: it answered
+  std::string tracker_warning;
+  int web_seeds = 0;  // that have been asked for something
   std::string web_seed_error;
   std::string ring_trouble;
   std::string network_trouble;  // with the proxy or the interface

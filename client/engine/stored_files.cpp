@@ -10,7 +10,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "client/disk/part_file.hpp"
 #include "client/files.hpp"
+#include "client/text.hpp"
 
 namespace plexus::client {
 namespace {
@@ -42,16 +44,24 @@ bool StoredFiles::look_whole() const {
   });
 }
 
-void StoredFiles::cut_to_size() const {
-  for (const ListedFile& file : files) {
-    if (file.is_link) continue;
-    const std::filesystem::path path = folder / file.path;
-    struct stat facts {};
-    if (::stat(path.c_str(), &facts) != 0) fail_on_disk("find", path, errno);
-    if (facts.st_size > file.size && ::truncate(path.c_str(), file.size) != 0) {
-      fail_on_disk("shorten", path, errno);
-    }
-  }
+StoredFiles StoredFiles::with_part_file(const lt::torrent_info& metadata) const {
+  StoredFiles all = *this;
+  all.files.push_back({.index = -1, .path = PartFile::name_for(metadata)});
+  return all;
+}
+
+std::string StoredFiles::hint_at_other_folder() const {
+  const auto largest = std::ranges::max_element(files, {}, &ListedFile::size);
+  if (largest == files.end()) return {};
+  const std::string top = largest->path.substr(0, largest->path.find('/'));
+  std::error_code ignored;
+  const std::filesystem::path given = std::filesystem::weakly_canonical(folder, ignored);
+  const auto size =
+      std::filesystem::file_size(given.native() + largest->path.substr(top.size()), ignored);
+  if (size != static_cast<std::uintmax_t>(largest->size)) return {};
+  return fmt::format("the data seems to be {} itself: {}give its parent folder, {}", given.string(),
+                     given.filename() == top ? "" : "rename it to " + quote(top) + ", and ",
+                     given.parent_path().string());
 }
 
 void StoredFiles::sync() const {

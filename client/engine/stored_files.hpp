@@ -18,9 +18,12 @@ struct StoredFiles {
   [[nodiscard]] std::string stamp() const;
   // False if one is missing, short or has holes, as when it was deleted during the download.
   [[nodiscard]] bool look_whole() const;
-  // These two throw Failure.
-  void cut_to_size() const;
+  // Throws Failure.
   void sync() const;
+  // It goes last, with a negative index.
+  [[nodiscard]] StoredFiles with_part_file(const lt::torrent_info& metadata) const;
+  // Advice, if the folder seems to be the data itself and not where that lies. Empty otherwise.
+  [[nodiscard]] std::string hint_at_other_folder() const;
 };
 
 }  // namespace plexus::client

@@ -1,259 +1,431 @@
 #include "client/engine/transfer.hpp"
 
-#include <cerrno>
-
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <libtorrent/alert_types.hpp>
+#include <libtorrent/session.hpp>
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
-#include <libtorrent/write_resume_data.hpp>
 
 #include "client/engine/file_check.hpp"
-#include "client/engine/resume.hpp"
-#include "client/files.hpp"
 #include "client/quantities.hpp"
+#include "client/source/link.hpp"
 #include "client/text.hpp"
-#include "protocol_ext/endpoint.hpp"
 
 namespace plexus::client {
 namespace {
 
-// On a full disk, touching a mapped file raises a signal, which libtorrent calls a bad address.
-void throw_if_disk_is_full(const lt::alert& alert, const std::filesystem::path& folder) {
-  const auto* file = lt::alert_cast<lt::file_error_alert>(&alert);
-  if (file == nullptr || file->error.value() != EFAULT) return;
-  if (std::error_code ignored; std::filesystem::space(folder, ignored).available < choker::mib) {
-    fail_on_disk("write in", folder, ENOSPC);
-  }
+// Time for `started` and `completed` to be answered, one after the other.
+constexpr auto longest_wait_to_leave = 2 * tracker_patience;
+
+template <typename Result>
+bool is_ready(const std::future<Result>& future) {
+  return future.valid() && future.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
+}
+
+std::string describe_http_seed(const lt::url_seed_alert& alert) {
+  return fmt::format("web seed {} failed ({})", url_origin(alert.server_url()),
+                     alert.error ? alert.error.message() : quote(alert.error_message()));
 }
 
 }  // namespace
 
-std::shared_ptr<const lt::torrent_info> shareable_metadata(const lt::alert& alert) {
-  const auto* added = lt::alert_cast<lt::add_torrent_alert>(&alert);
-  return added != nullptr && added->params.ti && !added->params.ti->v2() ? added->params.ti
-                                                                         : nullptr;
+Transfer::Transfer(TransferContext& context, Plan plan, TorrentStore& store)
+    : context_(context), store_(store), trackers_(context.session, context.surroundings, sink()) {
+  progress_.status.name = plan.source.title();
+  progress_.status.info_hash = plan.source.hash();
+  join(std::move(plan));
 }
 
+Transfer::~Transfer() {
+  context_.by_handle.erase(handle());
+  context_.awake.erase(this);
+}
+
+// What is on disk is in doubt after a failure, so nothing is kept: the next run hashes it.
 template <typename Step>
-void Transfer::guarded(Step step) {
-  if (phase_ == Phase::stopped) return;
-  try {
-    step();
-  } catch (const Failure& failure) {
-    // What is on disk is now in doubt, so nothing is saved: the next run hashes it.
-    if (!failure_) failure_ = failure;
-    completed_at_.reset();
-    end();
+void Transfer::guarded(Step step) try {
+  step();
+} catch (const Failure& failure) {
+  if (!failure_) failure_ = failure;
+  progress_.status.complete = false;
+  if (auto* leaving = std::get_if<Leaving>(&state_)) {
+    leaving->keeps_state = false;
+    leaving->next.reset();
+    progress_.status.phase = Phase::stopping;
+  } else if (phase() != Phase::stopped) {
+    leave(false);
   }
 }
 
-void Transfer::on_alert(const lt::alert& alert) {
-  if (request_.keeper != nullptr) request_.keeper->on_alert(alert);
-  guarded([&] { react(alert); });
+void Transfer::enter(State state) {
+  state_ = std::move(state);
+  const auto* leaving = std::get_if<Leaving>(&state_);
+  progress_.status.phase =
+      leaving != nullptr && leaving->next ? Phase::metadata : static_cast<Phase>(state_.index());
+  context_.awake.insert(this);
 }
 
-void Transfer::react(const lt::alert& alert) {
-  throw_if_disk_is_full(alert, stored_.folder);
-  throw_if_fatal(alert);
-  note_server_trouble(alert);
+void Transfer::join(Plan plan) {
+  lt::add_torrent_params params = *plan.source.params;
+  if (context_.sequential) params.flags |= lt::torrent_flags::sequential_download;
+  if (!context_.pex) params.flags |= lt::torrent_flags::disable_pex;
+  trackers_.arrange(params,
+                    plan.goal == Goal::check ? std::vector<std::string>() : context_.trackers);
+  if (plan.goal == Goal::download) {
+    if (!throttle_) throttle_ = std::make_shared<Throttle>();
+    throttle_->set_limit({static_cast<double>(std::max(params.download_limit, 0))});
+  }
+  // The old one stays if this throws, since handle() is always there to be asked.
+  SessionTorrent joined(context_.session, context_.bans, plan, std::move(params));
+  torrent_.emplace(std::move(joined));
+  context_.by_handle[handle()] = this;
+  take_plan(std::move(plan));
+}
+
+void Transfer::take_plan(Plan plan) {
+  plan_ = std::move(plan);
+  const Metadata& metadata = plan_.source.metadata;
+  if (plan_.goal != Goal::check) {
+    for (const choker::Endpoint& peer : context_.peers) torrent_->dial(peer);
+  }
+  if (!metadata) {
+    return enter(Linking{std::make_unique<LinkFetch>(context_.surroundings, plan_.source, sink())});
+  }
+  plan_.source.params.reset();  // there may be thousands of us
+  progress_.status.name = valid_utf8(metadata->name());
+  progress_.status.pieces = metadata->num_pieces();
+  progress_.status.size = total_size(plan_.chosen.files);
+  enter(Checking{});
+}
+
+void Transfer::on_alert(const lt::torrent_alert& alert) {
+  guarded([&] {
+    trackers_.on_alert(alert, std::holds_alternative<Leaving>(state_));
+    throw_if_fatal(alert);
+    react(alert);
+  });
+}
+
+void Transfer::react(const lt::torrent_alert& alert) {
+  auto* leaving = std::get_if<Leaving>(&state_);
+  const auto* downloading = std::get_if<Downloading>(&state_);
   switch (alert.type()) {
-    case lt::add_torrent_alert::alert_type:
-      if (auto shared = shareable_metadata(alert); shared && metadata_) metadata_ = shared;
-      return;
     case lt::metadata_received_alert::alert_type:
-      return on_metadata();
+      if (std::holds_alternative<Linking>(state_)) {
+        on_found(source_of_info(handle().torrent_file()->info_section()), true);
+      }
+      return;
     case lt::metadata_failed_alert::alert_type:
-      return on_metadata_failed(static_cast<const lt::metadata_failed_alert&>(alert).error);
+      return throw_unless_a_peer_lied(static_cast<const lt::metadata_failed_alert&>(alert),
+                                      context_.session.metadata_refusal(handle()));
     case lt::torrent_checked_alert::alert_type:
-      return on_checked();
+      if (const auto* checking = std::get_if<Checking>(&state_)) on_checked(*checking);
+      return;
     case lt::torrent_finished_alert::alert_type:
-      finished_in_check_ = phase_ == Phase::checking;
-      return begin_syncing();
+      return on_finished();
     case lt::cache_flushed_alert::alert_type:
       return on_flushed();
+    case lt::hash_failed_alert::alert_type:
+      if (downloading == nullptr || !downloading->web_seeds) return;
+      return downloading->web_seeds->on_hash_failed(
+          static_cast<int>(static_cast<const lt::hash_failed_alert&>(alert).piece_index));
+    case lt::peer_ban_alert::alert_type:
+      return torrent_->review_ban(static_cast<const lt::peer_ban_alert&>(alert).endpoint);
+    case lt::url_seed_alert::alert_type:
+      progress_.facts.web_seed_error =
+          describe_http_seed(static_cast<const lt::url_seed_alert&>(alert));
+      return emit({"web_seed_error", Event::Level::detail, progress_.facts.web_seed_error});
     case lt::save_resume_data_alert::alert_type:
-      return on_resume_data(static_cast<const lt::save_resume_data_alert&>(alert).params);
     case lt::save_resume_data_failed_alert::alert_type:
-      if (--saves_pending_ == 0 && phase_ == Phase::stopping) end();
+      if (leaving == nullptr || leaving->step != Leaving::Step::snapshot) return;
+      if (const auto* saved = lt::alert_cast<lt::save_resume_data_alert>(&alert)) {
+        leaving->snapshot = std::make_unique<lt::add_torrent_params>(saved->params);
+      }
+      leaving->step = Leaving::Step::sync;
       return;
     default:
       return;
   }
 }
 
-void Transfer::on_checked() {
-  if (phase_ != Phase::checking) return;
-  phase_ = Phase::downloading;
-  if (request_.check_only) return stop();
-  moved_at_ = Clock::now();
-  dial_named_peers();
-  if (request_.known_whole && finished_in_check_) {
-    phase_ = status_.phase = Phase::seeding;
-    completed_at_ = moved_at_;
-    status_.complete = stall_.complete = true;
-    return request_.keeper->on_phase();
+void Transfer::on_found(const Source& found, bool from_peers) {
+  if (found.metadata->priv()) {
+    handle().set_flags(lt::torrent_flags::disable_pex);
+    context_.session.forget_peers(handle());
+    trackers_.drop_extra(handle());
   }
-  update_status();
-  const choker::Bytes found = std::max<choker::Bytes>(0, status_.done - status_.downloaded);
-  emit({"checked",
-        found > 0 && !request_.seed_only ? Event::Level::notice : Event::Level::detail,
-        fmt::format("{} of {} is already here", format_size(found), format_size(status_.size)),
-        {{"done", found}, {"size", status_.size}}});
-  if (request_.seed_only && !handle_.status({}).is_finished) {
-    throw Failure(
-        ExitCode::other,
-        fmt::format("{} of its data is in {}; 'plexus verify' names what is missing or "
-                    "damaged, and 'plexus get' mends it",
-                    found == 0 ? "none" : "only " + format_size(found), request_.folder.string()));
+  progress_.status.name = found.name;
+  std::optional<Plan> plan = store_.plan_for(found);
+  emit({"metadata", Event::Level::detail, "received the metadata"});
+  if (!plan) return stop();
+  // libtorrent's extensions read the private flag only when a torrent is added.
+  if (found.metadata->priv()) return leave(false, std::make_unique<Plan>(std::move(*plan)));
+  if (!from_peers) {
+    remove_from_session();
+    return join(std::move(*plan));
   }
-  begin_syncing();
+  torrent_->adopt(*plan);  // so it goes on with the connections that brought the metadata
+  take_plan(std::move(*plan));
 }
 
-void Transfer::begin_syncing() {
-  if (phase_ != Phase::downloading || !handle_.status({}).is_finished) return;
-  phase_ = Phase::syncing;
-  handle_.flush_cache();  // answered once every earlier write has been made, or has failed
+void Transfer::on_checked(Checking checking) {
+  if (plan_.goal == Goal::check) return leave(true);
+  progress_.note_activity();
+  if (plan_.goal == Goal::seed_again && checking.found_whole) {
+    progress_.status.complete = progress_.facts.complete = true;
+    enter(Seeding{});
+    return store_.on_status(*this);
+  }
+  enter(Downloading{checking.again});
+  for (const choker::Endpoint& peer : context_.peers) torrent_->dial(peer);
+  update_status();
+  const bool downloads = plan_.goal == Goal::download;
+  const choker::Bytes found = std::max<choker::Bytes>(0, status().done - status().downloaded);
+  emit({"checked",
+        found > 0 && downloads ? Event::Level::notice : Event::Level::detail,
+        fmt::format("{} of {} is already here", format_size(found), format_size(status().size)),
+        {{"done", found}, {"size", status().size}}});
+  if (handle().status({}).is_finished) return on_finished();
+
+  const std::string hint = found == 0 ? plan_.chosen.hint_at_other_folder() : "";
+  if (!downloads) {
+    throw Failure(ExitCode::other,
+                  fmt::format("{} of its data is in {}; {}",
+                              found == 0 ? "none" : "only " + format_size(found),
+                              plan_.folder_as_given.string(),
+                              !hint.empty() ? hint
+                                            : "'plexus verify' names what is missing or damaged, "
+                                              "and 'plexus get' mends it"));
+  }
+  if (!hint.empty()) emit({"warning", Event::Level::warning, hint});
+  if (plan_.source.web_seeds.empty()) return;
+  auto& web_seeds = std::get<Downloading>(state_).web_seeds =
+      std::make_unique<WebSeeds>(context_.surroundings, handle(), plan_, throttle_, sink());
+  web_seeds->step(false);
+}
+
+void Transfer::on_finished() {
+  if (auto* checking = std::get_if<Checking>(&state_)) {
+    checking->found_whole = true;
+    return;
+  }
+  const lt::torrent_status now = handle().status({});
+  if (now.is_seeding && plan_.goal == Goal::download) trackers_.farewell().note_completion();
+  const auto* downloading = std::get_if<Downloading>(&state_);
+  if (downloading == nullptr || !now.is_finished) return;
+  enter(Syncing{downloading->checked_again});
+  handle().flush_cache();  // answered once every earlier write has been made, or has failed
 }
 
 void Transfer::on_flushed() {
-  if (phase_ == Phase::stopping) request_save();
-  if (phase_ != Phase::syncing || settling_.valid()) return;
-  settling_ = std::async(std::launch::async, [this]() -> std::optional<std::string> {
-    if (request_.seed_only) return stored_.stamp();
-    if (!rechecked_ && !stored_.look_whole()) return std::nullopt;
-    stored_.cut_to_size();
-    stored_.sync();
-    return stored_.stamp();
+  if (auto* leaving = std::get_if<Leaving>(&state_);
+      leaving && leaving->step == Leaving::Step::flush) {
+    leaving->step = Leaving::Step::snapshot;
+    handle().save_resume_data(lt::torrent_handle::save_info_dict);
+  }
+  auto* syncing = std::get_if<Syncing>(&state_);
+  if (syncing == nullptr || syncing->is_whole.valid()) return;
+  syncing->is_whole = std::async(std::launch::async, [this, trusts_holes = syncing->checked_again] {
+    return plan_.goal != Goal::download ||
+           finish_files(*torrent_->files(), plan_.chosen, trusts_holes);
   });
 }
 
-void Transfer::poll_disk() {
-  using namespace std::chrono_literals;
-  if (!waits_for_disk() || settling_.wait_for(0s) != std::future_status::ready) return;
+void Transfer::on_synced(Syncing& syncing) {
+  const bool stop_wanted = syncing.stop_wanted;
+  if (syncing.is_whole.get()) {
+    progress_.status.complete = true;
+    enter(Seeding{});
+    update_status();
+    const std::string& name = plan_.source.metadata->name();
+    emit({"complete",
+          plan_.goal == Goal::download ? Event::Level::result : Event::Level::detail,
+          (plan_.folder_as_given / name).lexically_normal(),
+          {{"path", plan_.chosen.folder / name}, {"size", status().size}}});
+    store_.on_complete(*this);
+  } else {
+    enter(Checking{.again = true});
+    handle().force_recheck();
+  }
+  if (stop_wanted) stop();
+}
+
+void Transfer::poll() {
   guarded([&] {
-    if (const auto stamp = settling_.get()) {
-      whole_stamp_ = *stamp;
-      become_complete();
-    } else {
-      phase_ = Phase::checking;
-      rechecked_ = true;
-      handle_.force_recheck();
+    if (phase() != Phase::stopped) trackers_.farewell().catch_up(handle());
+    if (auto* linking = std::get_if<Linking>(&state_)) {
+      if (const auto found = linking->fetch->poll()) on_found(*found, false);
+    } else if (auto* syncing = std::get_if<Syncing>(&state_)) {
+      if (is_ready(syncing->is_whole)) on_synced(*syncing);
     }
-    if (stop_wanted_) stop();
+    if (auto* leaving = std::get_if<Leaving>(&state_)) go_on_leaving(*leaving);
   });
-}
-
-void Transfer::become_complete() {
-  phase_ = Phase::seeding;
-  completed_at_ = Clock::now();
-  update_status();
-  const auto& folder = request_.keeper != nullptr ? stored_.folder : request_.folder;
-  const std::string path = (folder / metadata_->name()).lexically_normal();
-  emit({"complete",
-        request_.seed_only ? Event::Level::detail : Event::Level::result,
-        path,
-        {{"path", stored_.folder / metadata_->name()}, {"size", status_.size}}});
-  if (request_.keeper != nullptr) request_.keeper->on_phase();
 }
 
 void Transfer::stop(std::optional<Failure> failure) {
-  if (phase_ == Phase::stopping || phase_ == Phase::stopped) return;
-  if (phase_ == Phase::syncing) {  // a moment from complete, which is worth waiting for
-    stop_wanted_ = true;
+  if (phase() == Phase::stopping || phase() == Phase::stopped) return;
+  if (auto* syncing = std::get_if<Syncing>(&state_)) {
+    syncing->stop_wanted = true;  // a moment from complete, which is worth waiting for
     return;
   }
   failure_ = std::move(failure);
-  if (!at_rest()) update_status();
-  if (phase_ == Phase::metadata || phase_ == Phase::checking) return end();
-  if (complete() && request_.keeper != nullptr) return end();  // it has nothing new to keep
-  // A download that may be whole is always hashed anew, as that is what running it again is for.
-  pieces_known_ = !complete() && !request_.seed_only;
-  phase_ = Phase::stopping;
-  handle_.pause();
-  handle_.flush_cache();
-}
-
-void Transfer::request_save() {
-  ++saves_pending_;
-  handle_.save_resume_data(lt::torrent_handle::save_info_dict);
-}
-
-void Transfer::on_resume_data(const lt::add_torrent_params& params) {
-  const bool last = --saves_pending_ == 0 && phase_ == Phase::stopping;
-  if (!last && phase_ == Phase::stopping) return;
-  if (request_.keeper != nullptr) {
-    if (!last) return;
-    request_.keeper->on_last_state(params);
-    return end();
+  if (auto* leaving = std::get_if<Leaving>(&state_)) {
+    leaving->next.reset();
+    progress_.status.phase = Phase::stopping;
+    return;
   }
-  const std::vector<char> data = lt::write_resume_data_buf(params);
-  StateRecord record{{data.begin(), data.end()}};
-  if (last && pieces_known_) record.disk_stamp = resume_stamp(*metadata_, stored_);
-  context_.state.save(record_name(), record);
+  leave(phase() >= Phase::downloading);
+}
 
-  if (last) {
-    confirm_still_whole();
-    end();
-  } else if (awaits_choice_ && phase_ == Phase::metadata && params.ti) {
-    // Wanting nothing so far, libtorrent counts itself finished and drops the seeds. Start afresh.
-    lt::add_torrent_params again = params;
-    again.have_pieces.clear();
-    again.unfinished_pieces.clear();
-    again.piece_priorities.clear();
-    leave_session();
-    add(std::move(again), std::nullopt);
+void Transfer::leave(bool keeps_state, std::unique_ptr<Plan> next) {
+  if (phase() == Phase::downloading) handle().set_flags(lt::torrent_flags::upload_mode);
+  enter(Leaving{keeps_state, std::move(next)});
+}
+
+void Transfer::go_on_leaving(Leaving& leaving) {
+  using Step = Leaving::Step;
+  const bool awaits_answer = trackers_.farewell().awaits_answer();
+  if (!context_.by_handle.contains(handle()))
+    leaving.step = Step::trackers_answer;  // join() failed
+  if (leaving.step == Step::announces_end) {
+    if (awaits_answer && Clock::now() - leaving.since < longest_wait_to_leave) return;
+    handle().pause();  // which sends `stopped`; the snapshot's alert follows those of the announces
+    leaving.step = leaving.keeps_state ? Step::flush : Step::snapshot;
+    leaving.keeps_state ? handle().flush_cache() : handle().save_resume_data();
+    return update_status();
   }
-}
+  if (leaving.step == Step::sync && leaving.keeps_state && leaving.snapshot) {
+    if (!leaving.synced.valid() && !complete()) {
+      leaving.synced = std::async(std::launch::async, [this] {
+        plan_.chosen.with_part_file(*plan_.source.metadata).sync();
+      });
+    }
+    if (leaving.synced.valid() && !is_ready(leaving.synced)) return;
+    if (leaving.synced.valid()) leaving.synced.get();
+    store_.keep(*this, *leaving.snapshot);
+  }
+  if (leaving.step == Step::sync) leaving.step = Step::trackers_answer;
+  if (leaving.step != Step::trackers_answer || awaits_answer) return;
 
-void Transfer::confirm_still_whole() {
-  if (!complete() || request_.seed_only || stored_.stamp() == whole_stamp_) return;
-  const auto hashes = handle_.torrent_file_with_hashes();
-  const auto faults = check_files(hashes ? *hashes : *metadata_, stored_);
-  if (faults.empty()) return;
-  throw Failure(ExitCode::other,
-                quote(faults[0].file.path) + " was changed or removed after it was complete");
-}
-
-void Transfer::end() {
-  leave_session();
-  // Its files stay its own, or a magnet link that resolves later could overwrite them.
-  phase_ = status_.phase = Phase::stopped;
-  status_.complete = complete();
-  status_.download_rate = status_.upload_rate = {};
-  status_.time_left.reset();
-  status_.stalled.clear();
+  remove_from_session();
+  if (leaving.next) return join(std::move(*leaving.next));
+  enter(Stopped{});
+  TransferStatus& last = progress_.status;
+  last.download_rate = last.upload_rate = {};
+  last.time_left.reset();
+  last.stalled.clear();
   if (failure_) {
     emit({"error",
           Event::Level::error,
           failure_->what(),
           {{"exit_code", static_cast<std::int64_t>(failure_->code())}}});
   }
-  if (request_.keeper != nullptr) request_.keeper->on_phase();
+  store_.on_status(*this);
+}
+
+void Transfer::remove_from_session() {
+  report_kept_files();
+  if (context_.by_handle.erase(handle()) > 0) context_.session.native().remove_torrent(handle());
 }
 
 void Transfer::refresh(const lt::torrent_status& now, protocol_ext::TorrentReport choking) {
-  if (phase_ == Phase::stopping || phase_ == Phase::stopped) return;
+  if (std::holds_alternative<Leaving>(state_) || phase() == Phase::stopped) return;
+  const auto* downloading = std::get_if<Downloading>(&state_);
+  if (downloading != nullptr && downloading->web_seeds) {
+    const choker::Rate from_peers{static_cast<double>(now.download_payload_rate)};
+    if (const auto left = throttle_->share(from_peers, Clock::now())) {
+      handle().set_download_limit(static_cast<int>(std::ceil(left->bytes_per_second)));
+    }
+    downloading->web_seeds->step(now.download_payload_rate > 0);
+  }
   take_status(now, std::move(choking));
-  if (lacks_peers()) dial_named_peers();
+  if (!lacks_peers() || plan_.goal == Goal::check) return;
+  for (const choker::Endpoint& peer : context_.peers) torrent_->dial(peer);
 }
 
-void Transfer::dial_named_peers() {
-  if (request_.check_only) return;
-  // As if from a tracker, which makes libtorrent forgive a failed attempt.
-  for (const choker::Endpoint& peer : context_.peers) {
-    handle_.connect_peer(protocol_ext::to_asio(peer), lt::peer_info::tracker, lt::pex_encryption);
+void Transfer::limit_download(int bytes_per_second) {
+  if (throttle_) throttle_->set_limit({static_cast<double>(bytes_per_second)});
+  handle().set_download_limit(bytes_per_second);
+}
+
+void Transfer::update_status() {
+  take_status(handle().status(lt::torrent_handle::query_accurate_download_counters),
+              context_.session.choking().report(handle()));
+}
+
+void Transfer::take_status(const lt::torrent_status& now, protocol_ext::TorrentReport choking) {
+  StallFacts& facts = progress_.facts;
+  Progress::FromWeb web{throttle_ ? throttle_->total() : 0};
+  if (const auto* linking = std::get_if<Linking>(&state_)) {
+    facts.web_seed_error = linking->fetch->trouble();
+  } else if (const auto* state = std::get_if<Downloading>(&state_); state && state->web_seeds) {
+    web = {web.bytes, throttle_->web_rate(), state->web_seeds->connected()};
+    facts.web_seed_error = state->web_seeds->trouble();
+  }
+  facts.has_metadata = plan_.source.metadata != nullptr;
+  facts.is_private = facts.has_metadata && plan_.source.metadata->priv();
+  facts.searching = context_.searching && !facts.is_private;
+  facts.network_trouble = context_.surroundings.network.trouble();
+  facts.ring_trouble = facts.is_private ? "" : context_.ring_trouble;
+  facts.web_seeds = web.connected;
+  facts.trackers = trackers_.count();
+  facts.tracker_warning = tracker_log().warning();
+  facts.tracker_errors = tracker_log().troubles();
+  progress_.status.web_trouble = complete() ? "" : facts.web_seed_error;
+  progress_.status.choking = std::move(choking);
+  progress_.take(now, web);
+  progress_.report_drained(sink());
+  report_kept_files();
+  store_.on_status(*this);
+}
+
+void Transfer::report_kept_files() const {
+  if (!torrent_->files()) return;
+  for (const auto& [from, to] : torrent_->files()->guard().take_kept()) {
+    emit({"warning",
+          Event::Level::warning,
+          fmt::format("{} is not this torrent's file, and is kept as {}",
+                      quote(from.lexically_relative(plan_.chosen.folder).native()),
+                      quote(to.filename().native())),
+          {{"path", from}, {"kept_as", to}}});
   }
 }
 
+bool Transfer::waits_for_disk() const {
+  const auto* leaving = std::get_if<Leaving>(&state_);
+  return leaving != nullptr ? leaving->step == Leaving::Step::sync : phase() == Phase::syncing;
+}
+
+bool Transfer::at_rest() const {
+  if (phase() != Phase::seeding) return phase() == Phase::stopped;
+  return status().connected == 0 && status().choking.peers.empty() &&
+         status().upload_rate == choker::Rate() && !trackers_.farewell().owes_completed() &&
+         progress_.facts.tracker_errors == tracker_log().troubles() &&
+         status().stalled == explain_stall(progress_.facts);
+}
+
+std::string Transfer::why_idle() const {
+  const bool has_no_source = status().connected == 0 && phase() != Phase::checking;
+  return has_no_source && !complete() ? explain_stall(progress_.facts) : status().stalled;
+}
+
 Clock::duration Transfer::seeding_for() const {
-  return completed_at_ ? Clock::now() - *completed_at_ : Clock::duration();
+  const auto* seeding = std::get_if<Seeding>(&state_);
+  return seeding != nullptr ? Clock::now() - seeding->since : Clock::duration();
 }
 
 void Transfer::emit(Event event) const {
-  event.name = status_.name;
-  event.info_hash = status_.info_hash;
+  event.name = status().name;
+  event.info_hash = status().info_hash;
   context_.events(event);
+}
+
+// What is worth telling may change the status, too.
+EventSink Transfer::sink() {
+  return [this](const Event& event) {
+    context_.awake.insert(this);
+    emit(event);
+  };
 }
 
 }  // namespace plexus::client

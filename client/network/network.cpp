@@ -53,7 +53,7 @@ void use_gateway(const Gateway& gateway, lt::settings_pack& settings) {
 }  // namespace
 
 Network::Network(const Options& options, EventSink events)
-    : route_(options.route),
+    : route_(options.whole_route()),
       events_(std::move(events)),
       blocked_(std::make_shared<BlockList>(read_block_lists(options.block_lists))),
       dht_hosts_(dht_hosts_of(options)),

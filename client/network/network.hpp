@@ -27,6 +27,7 @@ class Network {
 
   [[nodiscard]] const Route& route() const { return route_; }
   [[nodiscard]] const BlockList& blocked() const { return *blocked_; }
+  [[nodiscard]] const std::shared_ptr<const BlockList>& block_list() const { return blocked_; }
   // Null without a proxy.
   [[nodiscard]] const Gateway* gateway() const { return gateway_.get(); }
   [[nodiscard]] bool carries_udp() const { return !gateway_ || gateway_->carries_udp(); }

@@ -27,7 +27,8 @@ std::optional<Proxy> parse_proxy(std::string_view text);
 
 struct Route {
   std::optional<Proxy> proxy;
-  std::string interface;  // empty: any
+  std::string interface;                // empty: any
+  std::optional<choker::Address> from;  // that connections leave from
 };
 
 // Whether it exists, is up and has an address.

@@ -12,11 +12,10 @@ namespace plexus::client {
 struct Options;
 
 struct FetchOptions {
-  std::string from_address;  // empty: any
   Route route;
   choker::Duration patience = std::chrono::minutes(2);
   std::string cookies;              // "name=value; other=value", for the URL's own host
-  std::function<bool()> cancelled;  // asked about once a second
+  std::function<bool()> cancelled;  // asked ten times a second
 };
 
 // Every fetch must take its options from here, or it would go around a proxy.

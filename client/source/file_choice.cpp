@@ -6,6 +6,7 @@
 
 #include <fmt/core.h>
 #include <fnmatch.h>
+#include <libtorrent/torrent_info.hpp>
 
 #include "client/failure.hpp"
 #include "client/quantities.hpp"
@@ -53,7 +54,7 @@ std::vector<ListedFile> choose_files(const std::vector<ListedFile>& files,
     if (mark_numbers(term, chosen)) continue;
     bool matched = false;
     for (std::size_t i = 0; i < files.size(); ++i) {
-      if (path_matches(files[i].path, term)) chosen[i] = matched = true;
+      if (path_matches(composed(files[i].path), composed(term))) chosen[i] = matched = true;
     }
     if (!matched) {
       throw Failure(
@@ -67,6 +68,15 @@ std::vector<ListedFile> choose_files(const std::vector<ListedFile>& files,
     if (chosen[i]) result.push_back(files[i]);
   }
   return result;
+}
+
+std::vector<ListedFile> choose_files(const Metadata& metadata,
+                                     const std::vector<std::string>& terms) {
+  if (terms.empty()) return list_files(*metadata);
+  std::vector<ListedFile> files = choose_files(list_files(*spelled(metadata)), terms);
+  for (ListedFile& file : files)
+    file.path = metadata->files().file_path(lt::file_index_t(file.index));
+  return files;
 }
 
 }  // namespace plexus::client

@@ -11,5 +11,8 @@ namespace plexus::client {
 // choose every file. Throws Failure (usage) for a term that matches nothing.
 std::vector<ListedFile> choose_files(const std::vector<ListedFile>& files,
                                      const std::vector<std::string>& terms);
+// The terms stand for the torrent's own names, however its files are spelled on disk.
+std::vector<ListedFile> choose_files(const Metadata& metadata,
+                                     const std::vector<std::string>& terms);
 
 }  // namespace plexus::client

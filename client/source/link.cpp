@@ -211,6 +211,18 @@ std::string percent_encode(std::string_view text) {
   return encoded;
 }
 
+std::string escape_stray_bytes(std::string_view url) {
+  const std::size_t scheme = url.find("://");
+  const std::size_t path = scheme == nowhere ? 0 : url.find_first_of("/?", scheme + 3);
+  std::string escaped(url.substr(0, path));
+  for (const char byte : url.substr(escaped.size())) {
+    const auto code = static_cast<unsigned char>(byte);
+    const bool stray = code <= ' ' || code >= 0x7f || mentions("\"<>\\^`{|}", {&byte, 1});
+    escaped += stray ? percent_encode({&byte, 1}) : std::string(1, byte);
+  }
+  return escaped;
+}
+
 std::string url_origin(std::string_view url) {
   const std::size_t scheme = url.find("://");
   const std::size_t start = scheme == nowhere ? 0 : scheme + 3;

@@ -28,6 +28,8 @@ std::optional<std::string> path_in_file_url(std::string_view text);
 // Leaves a % that starts no escape as it is.
 std::string percent_decode(std::string_view text);
 std::string percent_encode(std::string_view text);
+// Escapes only what cannot stand in a URL's path, such as spaces.
+std::string escape_stray_bytes(std::string_view url);
 
 // A URL's scheme, host and port: the rest may hold a password or a passkey.
 std::string url_origin(std::string_view url);

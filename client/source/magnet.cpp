@@ -120,7 +120,7 @@ std::string strict_magnet(std::string_view text) {
     } else if (key == "dn") {
       std::replace(value.begin(), value.end(), '+', ' ');
       rest += "&dn=" + percent_encode(percent_decode(value));
-    } else if (key == "tr" || key == "ws") {
+    } else if (key == "tr" || key == "ws" || key == "xs") {
       rest += "&" + key + "=" + percent_encode(trim(percent_decode(without_spaces(value))));
     } else if (key == "so" || key == "x.pe" || key == "dht") {
       // libtorrent does not unescape these.
@@ -132,6 +132,16 @@ std::string strict_magnet(std::string_view text) {
     throw Failure(ExitCode::bad_input, "the magnet link has no info-hash (xt=urn:btih:...)");
   }
   return "magnet:?" + topics.substr(1) + rest;
+}
+
+std::vector<std::string> torrent_urls_in(std::string_view strict_link) {
+  constexpr std::size_t most_urls = 8;
+  std::vector<std::string> urls;
+  for (const auto& [key, value] : split_fields(strict_link)) {
+    const bool is_web = lower_case(value).starts_with("http");
+    if (key == "xs" && is_web && urls.size() < most_urls) urls.push_back(percent_decode(value));
+  }
+  return urls;
 }
 
 }  // namespace plexus::client

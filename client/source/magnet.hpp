@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace plexus::client {
 
@@ -15,5 +16,8 @@ std::optional<std::string> hash_to_urn(std::string_view text);
 
 // The strict form of a link, given all that follows "magnet:" up to the end of its line.
 std::string strict_magnet(std::string_view fields);
+
+// The first few HTTP(S) URLs among a strict link's "xs" fields, which libtorrent ignores.
+std::vector<std::string> torrent_urls_in(std::string_view strict_link);
 
 }  // namespace plexus::client

@@ -17,6 +17,7 @@
 #include "client/quantities.hpp"
 #include "client/source/file_limits.hpp"
 #include "client/source/link.hpp"
+#include "client/source/magnet.hpp"
 #include "client/text.hpp"
 
 namespace plexus::client {
@@ -60,6 +61,7 @@ void limit_files(const lt::bdecode_node& info, const std::string& label) {
 
 Source from_magnet(const std::string& strict_uri) {
   Source source = describe_params(lt::parse_magnet_uri(strict_uri));
+  source.torrent_urls = each_once(torrent_urls_in(strict_uri));
   limit_servers(source, "the magnet link");
   return source;
 }
@@ -142,6 +144,7 @@ std::vector<Source> from_torrent(std::string_view bytes, const std::string& labe
     }
     refuse_source(label, "is not a valid torrent: " + error.code().message());
   }
+  params.ti = std::const_pointer_cast<lt::torrent_info>(spelled(params.ti));
   Source source = describe_params(std::move(params));
   source.trackers = trackers_as_written(root);
   for (const auto& seed : source.metadata->web_seeds()) source.web_seeds.push_back(seed.url);
@@ -222,23 +225,6 @@ std::vector<Source> from_argument(const std::string& argument, const FetchOption
   return from_content(read_file(path, largest_torrent_file), path, &options);
 }
 
-void merge_source(Source& kept, Source other) {
-  if (!kept.metadata && other.metadata) std::swap(kept, other);
-  auto params = std::make_shared<lt::add_torrent_params>(*kept.params);
-  const auto add = [](const auto& from, auto& known, auto& announced) {
-    for (const std::string& url : from) {
-      if (std::find(known.begin(), known.end(), url) != known.end()) continue;
-      known.push_back(url);
-      announced.push_back(url);
-    }
-  };
-  add(other.trackers, kept.trackers, params->trackers);
-  add(other.web_seeds, kept.web_seeds, params->url_seeds);
-  params->peers.insert(params->peers.end(), other.params->peers.begin(), other.params->peers.end());
-  kept.params = params;
-  limit_servers(kept, quote(kept.title()));
-}
-
 std::vector<Source> with_twins_merged(std::vector<Source> all) {
   std::vector<Source> sources;
   std::map<std::string, std::size_t> places;  // by either hash
@@ -260,6 +246,35 @@ std::vector<Source> with_twins_merged(std::vector<Source> all) {
 
 }  // namespace
 
+void add_servers(Source& source, lt::add_torrent_params& params,
+                 const std::vector<std::string>& trackers,
+                 const std::vector<std::string>& web_seeds) {
+  const auto add = [](const auto& from, auto& known, auto& announced) {
+    for (const std::string& url : from) {
+      if (std::find(known.begin(), known.end(), url) != known.end()) continue;
+      known.push_back(url);
+      announced.push_back(url);
+    }
+  };
+  add(trackers, source.trackers, params.trackers);
+  add(web_seeds, source.web_seeds, params.url_seeds);
+}
+
+void merge_source(Source& kept, Source other) {
+  if (!kept.metadata && other.metadata) std::swap(kept, other);
+  auto params = std::make_shared<lt::add_torrent_params>(*kept.params);
+  add_servers(kept, *params, other.trackers, other.web_seeds);
+  params->peers.insert(params->peers.end(), other.params->peers.begin(), other.params->peers.end());
+  kept.params = params;
+  if (!kept.metadata && kept.torrent_urls.empty()) kept.torrent_urls = other.torrent_urls;
+  limit_servers(kept, quote(kept.title()));
+}
+
+Source source_of_info(lt::span<const char> info_section) {
+  const std::string file = "d4:info" + std::string(info_section.begin(), info_section.end()) + "e";
+  return from_torrent(file, "the link's torrent").at(0);
+}
+
 std::string Source::magnet() const {
   std::string fields;
   if (!hash_v1.empty()) fields += "&xt=urn:btih:" + hash_v1;
@@ -267,6 +282,7 @@ std::string Source::magnet() const {
   if (!name.empty()) fields += "&dn=" + percent_encode(name);
   for (const std::string& url : trackers) fields += "&tr=" + percent_encode(url);
   for (const std::string& url : web_seeds) fields += "&ws=" + percent_encode(url);
+  for (const std::string& url : torrent_urls) fields += "&xs=" + percent_encode(url);
   return "magnet:?" + fields.substr(1);
 }
 
@@ -302,6 +318,19 @@ std::vector<ListedFile> list_files(const lt::torrent_info& metadata) {
          static_cast<bool>(storage.file_flags(index) & lt::file_storage::flag_symlink)});
   }
   return files;
+}
+
+choker::Bytes total_size(const std::vector<ListedFile>& files) {
+  choker::Bytes size = 0;
+  for (const ListedFile& file : files) size += file.size;
+  return size;
+}
+
+PieceSpan pieces_under(const lt::torrent_info& metadata, const ListedFile& file) {
+  if (file.size == 0) return {};
+  const lt::file_index_t index(file.index);
+  lt::piece_index_t last = metadata.files().map_file(index, file.size - 1, 1).piece;
+  return {metadata.files().map_file(index, 0, 1).piece, ++last};
 }
 
 void limit_info_section(std::string_view bytes, const std::string& label) {

@@ -163,11 +163,6 @@ TEST_CASE("a URL may redirect to a torrent or a magnet link but not for ever") {
       {.manner = manner, .https = https});
   if (https) check_refused(space.run({"info", site.url("/link")}), 5, "certificate");
   space.trust(site.certificate());
-  if (manner == Manner::closing_early) {
-    for (const char* path : {"/file", "/page"}) {
-      check_refused(space.run({"info", site.url(path)}), 5, "cannot fetch");
-    }
-  }
   for (const char* path : {"/moved", "/link"}) {
     const auto result = space.run({"info", site.url(path), "--json"});
     CAPTURE(result.errors);

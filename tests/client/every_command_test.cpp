@@ -59,7 +59,6 @@ TEST_CASE("every command takes a torrent by URL from a server of any manner") {
   for (Arguments command : {Arguments{"verify"}, {"get"}, {"seed", "--seed-time", "0"}}) {
     CAPTURE(manner, command);
     command = command + Arguments{site.url("/" + command[0]), "-d", "origin"};
-    if (manner == Manner::closing_early) check_refused(space.run(command), 5, "cannot fetch");
     CHECK(space.run(command).exit_code == 0);
   }
 }
@@ -109,12 +108,13 @@ TEST_CASE("files whose names clash stay apart when the torrent comes by link") {
   write_file(space / "origin/album/read me", random_bytes(100'000, 2));
   const std::string link =
       space.create("album", {"--format", GENERATE("v1", "v2", "hybrid")})["magnet"];
+  const std::string album = describe_tree(space / "origin/album");
   std::filesystem::rename(space / "origin/album/read me", space / "origin/album/read me.1");
-  Running seed = space.seed();
+  Running seed = space.seed();  // which finds it under the name that libtorrent would give it
   // The second time, the metadata is from the state folder.
   for (const char* folder : {"first", "second"}) {
     CHECK(space.run({"get", link, "-d", folder, "--peer", seed.endpoint()}).exit_code == 0);
-    CHECK(space.has_copy(folder));
+    CHECK(describe_tree(space / folder / "album") == album);
   }
 }
 

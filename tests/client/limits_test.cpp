@@ -94,7 +94,7 @@ TEST_CASE("files that libtorrent would take minutes or gigabytes to list are ref
   CHECK(
       client::list_files(*client::decode_sources(torrent_of_files(500, same), "it").at(0).metadata)
           .at(499)
-          .path == "x/name.499");
+          .path == "x/name.249");
   CHECK(contains(verdict_on(torrent_of_files(10'001, same)), "same name than the limit of 10000"));
 
   // In v2 a folder's name is written once, for any number of files.

@@ -7,7 +7,7 @@
 
 #include "client/daemon/encoding.hpp"
 #include "client/daemon/http/gate.hpp"
-#include "tests/daemon/rig.hpp"
+#include "tests/support/daemon.hpp"
 
 namespace plexus::test {
 namespace {

@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 
 #include "client/daemon/encoding.hpp"
-#include "tests/daemon/rig.hpp"
+#include "tests/support/daemon.hpp"
 
 namespace plexus::test {
 namespace {

@@ -1,7 +1,7 @@
 // What one way in accepts, the others accept.
 #include "client/daemon/encoding.hpp"
 #include "client/text.hpp"
-#include "tests/daemon/rig.hpp"
+#include "tests/support/daemon.hpp"
 #include "tests/support/http_server.hpp"
 
 namespace plexus::test {

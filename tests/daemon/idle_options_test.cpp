@@ -1,5 +1,5 @@
 // An option that would do nothing gets a warning, in the commands and the daemon alike.
-#include "tests/daemon/rig.hpp"
+#include "tests/support/daemon.hpp"
 
 namespace plexus::test {
 namespace {

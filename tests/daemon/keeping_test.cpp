@@ -10,7 +10,7 @@
 
 #include "client/daemon/encoding.hpp"
 #include "client/daemon/record.hpp"
-#include "tests/daemon/rig.hpp"
+#include "tests/support/daemon.hpp"
 
 namespace plexus::test {
 namespace {

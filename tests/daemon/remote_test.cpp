@@ -2,7 +2,7 @@
 #include <csignal>
 #include <regex>
 
-#include "tests/daemon/rig.hpp"
+#include "tests/support/daemon.hpp"
 #include "tests/support/http_server.hpp"
 
 namespace plexus::test {

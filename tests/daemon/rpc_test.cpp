@@ -6,7 +6,7 @@
 #include <sstream>
 
 #include "client/daemon/settings.hpp"
-#include "tests/daemon/rig.hpp"
+#include "tests/support/daemon.hpp"
 #include "tests/support/http_server.hpp"
 
 namespace plexus::test {
@@ -218,9 +218,6 @@ TEST_CASE("a torrent is added by URL from a server of any manner") {
       {.manner = manner});
   Daemon daemon(space);
   const Json arguments{{"filename", site.url("/get?id=1")}};
-  if (manner == Manner::closing_early) {
-    CHECK(contains(refusal_of(daemon, "torrent-add", arguments), "cannot fetch"));
-  }
   CHECK(daemon.call("torrent-add", arguments)["torrent-added"]["name"] == "album");
 }
 

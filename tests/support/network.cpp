@@ -46,9 +46,10 @@ bool set_up_loopback() {
   std::strcpy(request.ifr_name, "lo");
   request.ifr_flags = IFF_UP | IFF_RUNNING;
   bool done = ::ioctl(control.get(), SIOCSIFFLAGS, &request) == 0;
-  for (int number = 1; done && number <= private_addresses; ++number) {
+  for (int number = 1; done && number <= private_addresses + 1; ++number) {
     std::snprintf(request.ifr_name, sizeof request.ifr_name, "lo:%d", number);
-    const sockaddr_in address = socket_address(private_address(number), 0);
+    const sockaddr_in address =
+        socket_address(number > private_addresses ? global_address : private_address(number), 0);
     std::memcpy(&request.ifr_addr, &address, sizeof address);
     done = ::ioctl(control.get(), SIOCSIFADDR, &request) == 0;
   }

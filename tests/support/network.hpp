@@ -11,6 +11,8 @@ namespace plexus::test {
 // namespaces. Call it before any thread is started.
 bool enter_private_network();
 std::string private_address(int number);
+// Also local there, though it looks like one on the Internet.
+inline constexpr const char* global_address = "203.0.113.1";
 
 // A file system that only this process and its children see. Needs enter_private_network().
 class SmallDisk {

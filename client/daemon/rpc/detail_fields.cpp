@@ -101,14 +101,13 @@ Json wanted_bytes_on_offer(const Subject& subject) {
 
 // Peers
 
-std::vector<lt::peer_info> connections_of(const Subject& subject, bool web_seeds) {
+std::vector<lt::peer_info> connections_of(const Subject& subject) {
   std::vector<lt::peer_info> peers;
   const Transfer* transfer = subject.torrent.transfer();
   if (transfer == nullptr || transfer->at_rest()) return peers;
   transfer->handle().get_peer_info(peers);
   std::erase_if(peers, [&](const lt::peer_info& peer) {
-    const bool is_web_seed = peer.connection_type != lt::peer_info::standard_bittorrent;
-    return is_web_seed != web_seeds ||
+    return peer.connection_type != lt::peer_info::standard_bittorrent ||
            (peer.flags & (lt::peer_info::connecting | lt::peer_info::handshake));
   });
   return peers;
@@ -164,7 +163,7 @@ Json peer_json(const lt::peer_info& peer, const protocol_ext::PeerReport& view) 
 
 Json peers_json(const Subject& subject) {
   Json list = Json::array();
-  for (const lt::peer_info& peer : connections_of(subject, false)) {
+  for (const lt::peer_info& peer : connections_of(subject)) {
     list.push_back(peer_json(peer, choker_view(subject, peer)));
   }
   return list;
@@ -175,7 +174,7 @@ Json peer_sources_json(const Subject& subject) {
   std::map<std::string, int> counts{{"fromCache", 0},  {"fromDht", 0},  {"fromIncoming", 0},
                                     {"fromLpd", 0},    {"fromLtep", 0}, {"fromPex", 0},
                                     {"fromTracker", 0}};
-  for (const Info& peer : connections_of(subject, false)) {
+  for (const Info& peer : connections_of(subject)) {
     ++counts[!(peer.flags & Info::local_connection) ? "fromIncoming"
              : peer.source & Info::lsd              ? "fromLpd"
              : peer.source & Info::tracker          ? "fromTracker"
@@ -184,13 +183,6 @@ Json peer_sources_json(const Subject& subject) {
                                                     : "fromCache"];
   }
   return counts;
-}
-
-Json web_seeds_sending(const Subject& subject) {
-  if (download_of(subject) == nullptr) return 0;
-  const auto seeds = connections_of(subject, true);
-  return std::count_if(seeds.begin(), seeds.end(),
-                       [](const lt::peer_info& seed) { return seed.payload_down_speed > 0; });
 }
 
 // Trackers
@@ -272,6 +264,11 @@ std::map<std::string, Announcing> announcing(const Subject& subject) {
   return by_url;
 }
 
+std::string announce_result(const TrackerLog::Entry& entry) {
+  if (entry.succeeded) return entry.warning.empty() ? "Success" : entry.warning;
+  return entry.refusal.empty() ? entry.error : entry.refusal;
+}
+
 // We never scrape: the counts come with the answers to announces.
 Json tracker_stats_json(const Subject& subject) {
   enum State : std::uint8_t { inactive = 0, waiting = 1, active = 3 };
@@ -292,7 +289,7 @@ Json tracker_stats_json(const Subject& subject) {
                         {"lastAnnounceTime", last.answered_at},
                         {"lastAnnounceSucceeded", last.succeeded},
                         {"lastAnnounceTimedOut", last.timed_out},
-                        {"lastAnnounceResult", without_markup(last.result)},
+                        {"lastAnnounceResult", without_markup(announce_result(last))},
                         {"lastAnnouncePeerCount", last.peers},
                         {"nextAnnounceTime", now.next_at},
                         {"seederCount", now.seeds},
@@ -336,7 +333,6 @@ const std::vector<Field>& detail_fields() {
       {"trackers", trackers_json},
       {"trackerStats", tracker_stats_json},
       {"wanted", choices_json<&FileChoice::wanted>},
-      {"webseedsSendingToUs", web_seeds_sending},
   };
   return fields;
 }

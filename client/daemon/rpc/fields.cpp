@@ -52,14 +52,18 @@ std::string tracker_refusal(const Subject& subject) {
 }
 
 Json error_number(const Subject& subject) {
+  constexpr int warning = 1;
   constexpr int from_tracker = 2;
   constexpr int local = 3;
   if (!subject.torrent.error().empty()) return local;
-  return tracker_refusal(subject).empty() ? 0 : from_tracker;
+  if (!tracker_refusal(subject).empty()) return from_tracker;
+  return subject.torrent.warning().empty() ? 0 : warning;
 }
 
 Json error_text(const Subject& subject) {
-  return subject.torrent.error().empty() ? tracker_refusal(subject) : subject.torrent.error();
+  if (!subject.torrent.error().empty()) return subject.torrent.error();
+  const std::string refusal = tracker_refusal(subject);
+  return refusal.empty() ? subject.torrent.warning() : refusal;
 }
 
 Json metadata_share(const Subject& subject) {
@@ -175,6 +179,7 @@ std::vector<Field> all_fields() {
       {"uploadLimit", [](S s) -> Json { return s.record.upload_limit.kilobytes; }},
       {"uploadLimited", [](S s) -> Json { return s.record.upload_limit.on; }},
       {"uploadRatio", upload_ratio},
+      {"webseedsSendingToUs", [](S s) -> Json { return live_status(s).web_seeds; }},
       {"webseeds", [](S s) -> Json { return describe(s.record, s.torrent.metadata()).web_seeds; }},
   };
   fields.insert(fields.end(), detail_fields().begin(), detail_fields().end());
