@@ -50,10 +50,8 @@ class AipsEstimator {
   [[nodiscard]] std::vector<const Peer*> slowest_of(std::vector<const Peer*> peers) const;
   [[nodiscard]] std::vector<Estimate> estimates() const;
 
-  // A hint, as those of Choker.
-  void prefetch_for(PeerId id) const {
-    if (id.slot < present_.size()) prefetch(&present_[id.slot]);
-  }
+  // Does nothing, as the hints of Choker.
+  void prefetch_for(PeerId /*id*/) const {}
 
  private:
   // The rate of a transfer while it runs, leaving out its pauses.

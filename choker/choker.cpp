@@ -26,18 +26,6 @@ const Peer* Choker::find(const Endpoint& endpoint) const {
   return found == peers_.end() ? nullptr : &*found;
 }
 
-void Choker::prefetch_for_wake() const {
-  preload(peers_.data(), peers_.size());
-  if (requested_wake_ >= next_round_) preload(marks_.data(), marks_.size());
-}
-
-void Choker::prefetch_for_payload(PeerId id, int step) const {
-  if (step > 0) return;
-  prefetch(peers_.data() + id.slot);
-  prefetch(unchecked_pieces_.data(), unchecked_pieces_.size());
-  prefetch(unchecked_.data(), unchecked_.size());
-}
-
 PeerId Choker::peer_connected(Time now, Endpoint endpoint, bool accepts_starter,
                               const std::optional<Address>& key) {
   setup_.now = now;
@@ -113,13 +101,13 @@ void Choker::payload_received(Time now, PeerId id, PieceIndex piece, Bytes bytes
   peer->received += bytes;
   peer->last_received_at = now;
   if (!held_[piece]) {
-    std::size_t at = unchecked_.size();
-    while (at > 0 && (unchecked_pieces_[at - 1] != piece || unchecked_[at - 1].peer != id)) --at;
-    if (at > 0) {
-      unchecked_[at - 1].bytes += bytes;
+    const auto known = std::find_if(unchecked_.rbegin(), unchecked_.rend(), [&](const auto& part) {
+      return part.piece == piece && part.peer == id;
+    });
+    if (known != unchecked_.rend()) {
+      known->bytes += bytes;
     } else {
-      unchecked_pieces_.push_back(piece);
-      unchecked_.push_back({id, peer->identity, bytes});
+      unchecked_.push_back({piece, id, peer->identity, bytes});
     }
   }
   on_received(*peer, bytes);
@@ -148,11 +136,9 @@ void Choker::piece_failed(Time now, PieceIndex piece) {
 
 void Choker::settle(PieceIndex piece, bool passed) {
   for (std::size_t at = unchecked_.size(); at-- > 0;) {
-    if (unchecked_pieces_[at] != piece) continue;
+    if (unchecked_[at].piece != piece) continue;
     const Contribution part = std::exchange(unchecked_[at], unchecked_.back());
-    unchecked_pieces_[at] = unchecked_pieces_.back();
     unchecked_.pop_back();
-    unchecked_pieces_.pop_back();
     Peer* peer = enter(now(), part.peer);
     if (peer != nullptr && passed) {
       peer->verified += part.bytes;

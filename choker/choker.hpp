@@ -85,9 +85,7 @@ class Choker {
   [[nodiscard]] std::vector<const Peer*> peers_where(Test test) const {
     std::vector<const Peer*> found;
     for_each_peer([&](const Peer& peer) {
-      if (!test(peer)) return;
-      if (found.empty()) found.reserve(peers_.size());
-      found.push_back(&peer);
+      if (test(peer)) found.push_back(&peer);
     });
     return found;
   }
@@ -101,10 +99,9 @@ class Choker {
   [[nodiscard]] bool is_seed(const Peer& peer) const { return peer.pieces >= torrent().pieces; }
   [[nodiscard]] std::int64_t rounds_passed() const { return rounds_passed_; }
 
-  // Hints for a driver of very many chokers, which change nothing: a wake is about to come, or
-  // payload to or from this peer. In the second step, what the first fetched is followed further.
-  virtual void prefetch_for_wake() const;
-  virtual void prefetch_for_payload(PeerId id, int step) const;
+  // Nothing calls these two. They are kept so that programs which name them still compile.
+  virtual void prefetch_for_wake() const {}
+  virtual void prefetch_for_payload(PeerId /*id*/, int /*step*/) const {}
 
   // Whether to offer px_plx.
   [[nodiscard]] virtual bool speaks_plx() const { return false; }
@@ -139,10 +136,7 @@ class Choker {
   void unchoke(const Peer& peer, Reason reason, Bytes limit = unlimited, double weight = 1);
   void choke(const Peer& peer);
   // For the actions other than those two.
-  void emit(Action action) {
-    if (actions_.empty()) actions_.reserve(usual_actions);
-    actions_.push_back(std::move(action));
-  }
+  void emit(Action action) { actions_.push_back(std::move(action)); }
   // Asks for on_wake(). Of several requests the earliest stands.
   void wake_at(Time when) { requested_wake_ = std::min(requested_wake_, when); }
 
@@ -158,9 +152,8 @@ class Choker {
   [[nodiscard]] Host& host() const { return *setup_.host; }
 
  private:
-  static constexpr std::size_t usual_actions = 12;
-
   struct Contribution {
+    PieceIndex piece;
     PeerId peer;
     Address sender;
     Bytes bytes;
@@ -181,9 +174,7 @@ class Choker {
   std::vector<RoundMarks> marks_;
   std::vector<std::uint32_t> free_slots_;
   std::uint32_t last_serial_ = 0;
-  // Side by side: few pieces are under way at once, and a scan of their numbers beats a map.
-  std::vector<PieceIndex> unchecked_pieces_;
-  std::vector<Contribution> unchecked_;
+  std::vector<Contribution> unchecked_;  // few pieces are under way at once
   std::vector<bool> held_;
   int pieces_held_ = 0;
   bool seeding_ = false;

@@ -15,16 +15,7 @@ std::size_t Ledger::KeyHash::operator()(const LedgerKey& key) const noexcept {
 std::shared_ptr<Account> Ledger::open(const LedgerKey& key, Time now) {
   if (const auto found = accounts_.find(key); found != accounts_.end()) return found->second;
   if (accounts_.size() >= capacity) make_room();
-  return accounts_[key] = shelve({.opened = now, .updated = now});
-}
-
-std::shared_ptr<Account> Ledger::shelve(const Account& account) {
-  if (!shelf_) shelf_ = std::make_shared<Shelf>();
-  if (shelf_->vacant.empty()) shelf_->vacant.push_back(&shelf_->places.emplace_back());
-  Account* const place = shelf_->vacant.back();
-  shelf_->vacant.pop_back();
-  *place = account;
-  return {place, [shelf = shelf_](Account* left) { shelf->vacant.push_back(left); }};
+  return accounts_[key] = std::make_shared<Account>(Account{.opened = now, .updated = now});
 }
 
 void Ledger::merge(const LedgerKey& key, const Account& account) {

@@ -4,10 +4,8 @@
 #pragma once
 
 #include <cstdint>
-#include <deque>
 #include <memory>
 #include <unordered_map>
-#include <vector>
 
 #include "choker/address.hpp"
 #include "choker/units.hpp"
@@ -56,16 +54,8 @@ class Ledger {
     std::size_t operator()(const LedgerKey& key) const noexcept;
   };
 
-  // Records lie side by side, since a choker reads those of all its peers for each decision.
-  struct Shelf {
-    std::deque<Account> places;
-    std::vector<Account*> vacant;
-  };
-
-  std::shared_ptr<Account> shelve(const Account& account);
   void make_room();
 
-  std::shared_ptr<Shelf> shelf_;  // each record keeps it alive
   std::unordered_map<LedgerKey, std::shared_ptr<Account>, KeyHash> accounts_;
 };
 

@@ -39,19 +39,6 @@ Plxu::Plxu(Setup setup)
           on("laggards"), on("carrying"), on("eviction"), on("second_chances")};
 }
 
-void Plxu::prefetch_for_wake() const {
-  prefetch(this);
-  prefetch(&host());
-  for (const Books& known : books_) __builtin_prefetch(known.trade.get());
-  Choker::prefetch_for_wake();
-}
-
-void Plxu::prefetch_for_payload(PeerId id, int step) const {
-  Choker::prefetch_for_payload(id, step);
-  if (step > 0) return prefetch(books_[id.slot].trade.get());
-  prefetch(&books_[id.slot]);
-}
-
 // The books
 
 void Plxu::on_connected(const Peer& peer) {
@@ -225,7 +212,7 @@ void Plxu::grant(Claims claims) {
   bool someone_waits = false;
   const auto serve = [&](std::vector<Claim>& list, int most) {
     int count = 0;
-    for (RankedQueue queue(list, most); count < most && !list.empty();) {
+    for (RankedQueue queue(list); count < most && !list.empty();) {
       const Claim claim = queue.take();
       const Peer& peer = *claim.peer;
       if (served[peer.id.slot]) continue;

@@ -22,9 +22,6 @@ class Plxu : public WalkingChoker {
 
   [[nodiscard]] bool follows_announcements() const override { return seeding() && use_.evidence; }
 
-  void prefetch_for_wake() const override;
-  void prefetch_for_payload(PeerId id, int step) const override;
-
  protected:
   struct Claim {
     const Peer* peer;
@@ -67,8 +64,8 @@ class Plxu : public WalkingChoker {
     Time moved_at;
   };
 
-  // What each decision and each transfer reads of a connection beyond Peer: one cache line.
-  struct alignas(cache_line) Books {
+  // What each decision and each transfer reads of a connection beyond Peer.
+  struct Books {
     std::shared_ptr<Account> trade;  // its address's
     Gift gift;
     Bytes starter_left = 0;  // of the starter pieces offered

@@ -24,17 +24,6 @@ std::vector<Estimate> PlxuAips::estimates() const {
   return all;
 }
 
-void PlxuAips::prefetch_for_wake() const {
-  prefetch(&estimator_);
-  Plxu::prefetch_for_wake();
-}
-
-void PlxuAips::prefetch_for_payload(PeerId id, int step) const {
-  Plxu::prefetch_for_payload(id, step);
-  if (step == 0) return prefetch(&estimator_);
-  estimator_.prefetch_for(id);
-}
-
 void PlxuAips::on_round() {
   estimator_.on_round();
   exploring_slots_ = rounder_.next(exploration().share * host().uplink.slots());

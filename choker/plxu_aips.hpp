@@ -15,8 +15,6 @@ class PlxuAips final : public Plxu {
   explicit PlxuAips(Setup setup);
 
   [[nodiscard]] std::vector<Estimate> estimates() const override;
-  void prefetch_for_wake() const override;
-  void prefetch_for_payload(PeerId id, int step) const override;
 
  private:
   void on_round() override;

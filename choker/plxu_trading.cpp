@@ -16,7 +16,6 @@ constexpr Bytes spare_per_byte_paid = 16;
 constexpr double free_slot_per_byte_paid = 5;
 constexpr double least_carried = 0.3;  // of our pieces
 constexpr int partners_per_slot = 3;
-constexpr std::size_t usual_claims = 32;  // and the most that glibc allocates on its fast path
 
 }  // namespace
 
@@ -44,8 +43,6 @@ bool Plxu::give(const Peer& peer, Reason reason, const Purse& purse, Bytes amoun
 Plxu::Claims Plxu::trading_claims() {
   Claims claims;
   std::vector<const Peer*> strangers;
-  claims.earned.reserve(usual_claims);
-  strangers.reserve(standings_.size());
   int partners = 0;
   // A peer keeps its slot until another is owed this much more; each choke scatters half pieces.
   const Bytes patience = 2 * slot_round();
@@ -61,8 +58,7 @@ Plxu::Claims Plxu::trading_claims() {
     const Bytes credit = payment > 0 ? credit_per_byte_paid * payment + block_size - sent : 0;
     if (credit > 0) {
       const Bytes lead = sent - payment - (peer.unchoked ? patience : 0);
-      // Made in place: copying a claim just after writing its fields stalls the processor.
-      claims.earned.emplace_back() = {&peer, Reason::repaying, static_cast<double>(lead), credit};
+      claims.earned.push_back({&peer, Reason::repaying, static_cast<double>(lead), credit});
       return;
     }
     if (known.gift.left > 0 && *known.gift.purse > 0) {
@@ -74,8 +70,8 @@ Plxu::Claims Plxu::trading_claims() {
     if (const Bytes spare = spare_per_byte_paid * known.trade->confirmed - sent; spare > 0) {
       const double ratio = static_cast<double>(sent) / static_cast<double>(known.trade->confirmed);
       const double rank = behind_the_rest + (peer.unchoked ? ratio / 1.25 : ratio);
-      (ratio < free_slot_per_byte_paid ? claims.earned : claims.weak).emplace_back() = {
-          &peer, Reason::spare, rank, spare};
+      (ratio < free_slot_per_byte_paid ? claims.earned : claims.weak)
+          .push_back({&peer, Reason::spare, rank, spare});
       // Partners as fast as we are soon have all our pieces, while these can take a steady stream.
       // One that is far behind is served by nobody, and what it paid was likely bait.
       if (use_.carrying && carrying_slots_ >= 1 && peer.pieces >= least_carried * pieces_held()) {

@@ -21,19 +21,10 @@ void Uplink::set_limit(Rate limit) {
   if (limit == limit_) return;
   limit_ = limit;
   steps_ = 0;  // as at the start, the limit is believed until the link has shown what it carries
-  count_slots();
-}
-
-void Uplink::note_active(Time now, std::uint64_t torrent) {
-  if (latest_torrent_ && latest_torrent_->first != torrent) {
-    other_torrents_.erase(torrent);
-    other_torrents_.insert(*latest_torrent_);
-  }
-  latest_torrent_ = {torrent, now};
 }
 
 void Uplink::update(Time now, std::uint64_t torrent) {
-  note_active(now, torrent);
+  active_torrents_[torrent] = now;
   if (step_started_ == never) step_started_ = now;
   if (now - step_started_ < round_ / steps_per_round) return;
 
@@ -43,8 +34,7 @@ void Uplink::update(Time now, std::uint64_t torrent) {
   sent_in_step_ = 0;
   step_started_ = now;
   ++steps_;
-  count_slots();
-  std::erase_if(other_torrents_, [&](const auto& entry) { return now - entry.second > round_; });
+  std::erase_if(active_torrents_, [&](const auto& entry) { return now - entry.second > round_; });
 }
 
 Rate Uplink::capacity() const {
@@ -53,14 +43,14 @@ Rate Uplink::capacity() const {
 }
 
 // With the square root, a faster link gets both more slots and more in each.
-void Uplink::count_slots() {
+int Uplink::total_slots() const {
   const double blocks_per_second = capacity().bytes_per_second / block_size;
-  total_slots_ = std::max(fewest_slots, static_cast<int>(1.25 * std::sqrt(blocks_per_second)));
+  return std::max(fewest_slots, static_cast<int>(1.25 * std::sqrt(blocks_per_second)));
 }
 
 int Uplink::slots() const {
-  const int torrents = 1 + static_cast<int>(other_torrents_.size());
-  return std::max(fewest_slots_per_torrent, total_slots_ / torrents);
+  const int torrents = std::max(1, static_cast<int>(active_torrents_.size()));
+  return std::max(fewest_slots_per_torrent, total_slots() / torrents);
 }
 
 bool Uplink::at_limit() const {

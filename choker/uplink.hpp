@@ -1,9 +1,7 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <unordered_map>
-#include <utility>
 
 #include "choker/units.hpp"
 
@@ -13,7 +11,7 @@ namespace plexus::choker {
 // capacity is the most that it was lately seen to carry, since a limit may lie above the link.
 class Uplink {
  public:
-  Uplink(Duration round, Rate limit) : round_(round), limit_(limit) { count_slots(); }
+  Uplink(Duration round, Rate limit) : round_(round), limit_(limit) {}
 
   void set_limit(Rate limit);
   void sent(Bytes bytes) { sent_in_step_ += bytes; }
@@ -22,7 +20,7 @@ class Uplink {
 
   // One torrent's share of the slots.
   [[nodiscard]] int slots() const;
-  [[nodiscard]] Rate rate_per_slot() const { return capacity() / total_slots_; }
+  [[nodiscard]] Rate rate_per_slot() const { return capacity() / total_slots(); }
   [[nodiscard]] bool at_limit() const;
   [[nodiscard]] bool is_limited() const { return limit_ > Rate{}; }
   // Whether one more slot might send more in all.
@@ -32,8 +30,7 @@ class Uplink {
 
  private:
   [[nodiscard]] Rate capacity() const;
-  void count_slots();
-  void note_active(Time now, std::uint64_t torrent);
+  [[nodiscard]] int total_slots() const;
 
   Duration round_;
   Rate limit_;  // zero: none
@@ -43,10 +40,7 @@ class Uplink {
   Rate last_step_;
   Rate recent_;  // over about a round
   Rate peak_;
-  int total_slots_ = 0;
-  // When each torrent last had someone to serve. The latest is apart, as it is often the only one.
-  std::optional<std::pair<std::uint64_t, Time>> latest_torrent_;
-  std::unordered_map<std::uint64_t, Time> other_torrents_;
+  std::unordered_map<std::uint64_t, Time> active_torrents_;
 };
 
 }  // namespace plexus::choker
