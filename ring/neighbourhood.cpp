@@ -1,16 +1,9 @@
-// How a node keeps its neighbours and its wallet.
-#include "ring/node.hpp"
+#include "ring/neighbourhood.hpp"
 
 namespace plexus::ring {
 namespace {
 
 using namespace std::chrono_literals;
-
-// One neighbour is greeted each turn.
-constexpr Duration upkeep_interval = 2s;
-constexpr std::uint64_t turns_between_fingers = 30;
-constexpr std::uint64_t turns_between_tidying = 15;
-constexpr std::uint64_t turns_between_repairs = 90;
 
 // For the greetings that follow a move to be answered.
 constexpr Duration settling_time = 500ms;
@@ -18,47 +11,65 @@ constexpr Duration doubt_time = 1min;
 constexpr std::size_t max_doubted = 1024;
 constexpr std::size_t max_greetings = 128;
 constexpr std::size_t max_former = 64;
+constexpr std::uint64_t turns_between_former = 15;
 
 }  // namespace
 
-void Node::keep_up() {
-  after(upkeep_interval, [this] { keep_up(); });
-  if (!table_) return;
-  const std::uint64_t turn = ++upkeep_turn_;
-
-  const std::vector<Member> neighbours = table_->neighbours();
-  if (!neighbours.empty()) greet(neighbours[turn % neighbours.size()]);
-  // With every authority down, nothing else would bring back a node whose own link had failed.
-  if (!former_.empty() && (neighbours.empty() || turn % turns_between_tidying == 0)) {
-    consider(former_[random() % former_.size()]);
+void Neighbourhood::remember(const std::vector<Ticket>& tickets, std::vector<Member> contacts) {
+  for (const Ticket& ticket : tickets) {
+    if (notary().check(ticket, now())) wallet_.add(ticket);
   }
-  if (!settled_) return;
-
-  const bool fingers_missing = table_->fingers().size() < table_->finger_targets().size();
-  if (fingers_missing || turn % turns_between_fingers == 0) refresh_a_finger();
-  if (turn % turns_between_tidying == 0) {
-    table_->remove_if([&](const Member& member) { return notary().expired(member, now()); });
-    std::erase_if(doubted_, [&](const auto& entry) { return entry.second < now(); });
-    wallet_.prune(table_->stretch());
-    records_.expire(now());
-  }
-  if (turn % turns_between_repairs == 0) {
-    copy_from_neighbours(1);
-    // From afar, in case liars are all that we know nearby.
-    std::vector<Member> starts = table_->nearest(self().id + half_ring, side_size);
-    find_neighbours(std::move(starts));
-  }
+  former_ = std::move(contacts);
 }
 
-void Node::settle_in() {
-  after(settling_time, [this, id = self().id] {
+void Neighbourhood::take_arrival(const Ticket& ticket) {
+  arrival_ = ticket;
+  wallet_.add(ticket);
+}
+
+void Neighbourhood::move_to(const Member& place, const std::vector<Member>& contacts,
+                            std::function<void()> then) {
+  std::vector<Member> starts = contacts;
+  if (table_) {
+    const std::vector<Member> known = table_->nearest(place.id, side_size);
+    starts.insert(starts.end(), known.begin(), known.end());
+  }
+  std::ranges::sort(starts, {}, [&](const Member& other) { return distance(other.id, place.id); });
+
+  table_.emplace(place);
+  settled_ = false;
+  greeting_.clear();
+  for (const Member& contact : contacts) consider(contact);
+  find_neighbours(std::move(starts), [this, id = place.id, then = std::move(then)] {
     if (id != self().id) return;
-    settled_ = true;
-    copy_from_neighbours(3);
+    actor_.after(settling_time, [this, id, then] {
+      if (id != self().id) return;
+      settled_ = true;
+      then();
+    });
   });
 }
 
-Lookup Node::lookup_of(Id target) {
+void Neighbourhood::greet_in_turn(std::uint64_t turn) {
+  const std::vector<Member> neighbours = table_->neighbours();
+  if (!neighbours.empty()) greet(neighbours[turn % neighbours.size()]);
+  // With every authority down, nothing else would bring back a node whose own link had failed.
+  if (!former_.empty() && (neighbours.empty() || turn % turns_between_former == 0)) {
+    consider(former_[actor_.random() % former_.size()]);
+  }
+}
+
+void Neighbourhood::tidy() {
+  table_->remove_if([&](const Member& member) { return notary().expired(member, now()); });
+  std::erase_if(doubted_, [&](const auto& entry) { return entry.second < now(); });
+  wallet_.prune(table_->stretch());
+}
+
+bool Neighbourhood::has_ended(const Member& member) const {
+  return auditor_.has_ended(member) || wallet_.expels(member);
+}
+
+Lookup Neighbourhood::lookup_of(Id target) {
   return {.target = target,
           .starts = table_->nearest(target, 3 * lookup_paths),
           .on_silence = [this](const Member& member) {
@@ -68,7 +79,7 @@ Lookup Node::lookup_of(Id target) {
           }};
 }
 
-void Node::find_neighbours(std::vector<Member> starts, std::function<void()> then) {
+void Neighbourhood::find_neighbours(std::vector<Member> starts, std::function<void()> then) {
   Lookup lookup = lookup_of(self().id);
   lookup.starts = std::move(starts);
   lookup.paths = lookup_paths / 2;
@@ -77,17 +88,16 @@ void Node::find_neighbours(std::vector<Member> starts, std::function<void()> the
     for (const Member& holder : holders) consider(holder);
   };
   lookup.on_done = std::move(then);
-  look_up(*this, std::move(lookup));
+  look_up(actor_, std::move(lookup));
 }
 
-void Node::consider(const Member& member) {
+void Neighbourhood::consider(const Member& member) {
   if (member.key == notary().key() || !table_->has_room_for(member.id)) return;
   if (has_ended(member)) return doubt(member.id);
   greet(member);
 }
 
-// The one way into the table, for a member that has proved its place.
-bool Node::admit(const Member& member) {
+bool Neighbourhood::admit(const Member& member) {
   if (has_ended(member)) return notary().drop(Drop::expelled);
   if (notary().expired(member, now())) return notary().drop(Drop::expired);
   std::erase_if(former_, [&](const Member& former) { return former.key == member.key; });
@@ -95,16 +105,16 @@ bool Node::admit(const Member& member) {
       table_->stretch().contains(member.id) && now() > member.issued + doubt_time;
   if (!table_->add_neighbour(member)) return false;
   // We thought that we knew everyone there, and it has not just arrived.
-  if (unexplained) audit_on_suspicion();
+  if (unexplained) auditor_.audit_on_suspicion();
   return true;
 }
 
-void Node::greet(const Member& member) {
+void Neighbourhood::greet(const Member& member) {
   if (greeting_.size() >= max_greetings || !greeting_.insert(member.id).second) return;
   Hello hello{.greeter = Hello::Greeter{self()}, .neighbours = table_->neighbour_ids()};
   if (arrival_ && now() < arrival_->issued + doubt_time) hello.arrival = arrival_;
 
-  hail(member, std::move(hello), [this, member, own = self().id](const Welcome* welcome) {
+  actor_.hail(member, std::move(hello), [this, member, own = self().id](const Welcome* welcome) {
     if (own != self().id) return;
     greeting_.erase(member.id);
     if (welcome == nullptr) return lose(member);
@@ -114,7 +124,7 @@ void Node::greet(const Member& member) {
   });
 }
 
-void Node::ask_about_strangers(const Member& neighbour, const std::vector<Id>& ids) {
+void Neighbourhood::ask_about_strangers(const Member& neighbour, const std::vector<Id>& ids) {
   std::vector<Id> strangers = ids;
   std::erase_if(strangers, [&](Id id) {
     return !table_->has_room_for(id) || greeting_.contains(id) || doubted_.contains(id);
@@ -133,7 +143,7 @@ void Node::ask_about_strangers(const Member& neighbour, const std::vector<Id>& i
   });
 }
 
-void Node::lose(const Member& member) {
+void Neighbourhood::lose(const Member& member) {
   if (table_->find(member.id) != nullptr) {
     if (former_.size() >= max_former) former_.erase(former_.begin());
     former_.push_back(member);
@@ -142,11 +152,11 @@ void Node::lose(const Member& member) {
   doubt(member.id);
 }
 
-void Node::doubt(Id id) {
+void Neighbourhood::doubt(Id id) {
   if (doubted_.size() < max_doubted) doubted_[id] = now() + doubt_time;
 }
 
-void Node::take_ticket(const Ticket& ticket) {
+void Neighbourhood::take_ticket(const Ticket& ticket) {
   if (!ticket.concerns(table_->stretch()) || wallet_.holds(ticket) ||
       !notary().check(ticket, now())) {
     return;
@@ -157,22 +167,12 @@ void Node::take_ticket(const Ticket& ticket) {
   table_->remove_if([&](const Member& member) { return ticket.expels(member); });
   // If we were displaced, our new certificate is on its way.
   if (!ticket.expels(self())) return;
-  after(upkeep_interval, [this, id = self().id] {
-    if (id == self().id) rejoin();
+  actor_.after(upkeep_interval, [this, id = self().id] {
+    if (id == self().id) displaced_();
   });
 }
 
-void Node::copy_from_neighbours(int count) {
-  std::vector<Member> near = table_->nearest(self().id, side_size / 2);
-  for (; count > 0 && !near.empty(); --count) {
-    const auto chosen = near.begin() + static_cast<std::ptrdiff_t>(random() % near.size());
-    copy_tickets(chosen->endpoint, 0);
-    copy_records(chosen->endpoint, 0);
-    near.erase(chosen);
-  }
-}
-
-void Node::copy_tickets(const Endpoint& from, std::uint32_t skip) {
+void Neighbourhood::copy_tickets(const Endpoint& from, std::uint32_t skip) {
   ask(from, ListTickets{table_->stretch(), skip}, [=, this](const Tickets* reply) {
     if (reply == nullptr) return;
     for (const Ticket& ticket : reply->items) take_ticket(ticket);
