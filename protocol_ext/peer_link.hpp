@@ -79,7 +79,6 @@ class PeerLink final : public lt::peer_plugin {
   template <typename Event, typename... Arguments>
   void tell(Event event, const Arguments&... arguments);
 
-  // These three are in peer_link_keys.cpp, with tick().
   void take_key_proof(int length, lt::span<const char> body);
   void settle_key();
   bool shut_out();
