@@ -31,12 +31,23 @@ install(SCRIPT ${made}/by_prefix.cmake)
 set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME libraries)
 set(headers ${CMAKE_INSTALL_INCLUDEDIR}/plexus)
 set(package ${CMAKE_INSTALL_LIBDIR}/cmake/plexus)
+# Every public and protected name in these is promised to users. Other headers are internal.
+set(choker_headers
+    action address aips aips_estimator aips_formula choker classic drain_cap host ledger message
+    peer plxu plxu_aips plxu_paper prefetch random ranked_queue registry setup spread_watch
+    starter_set token_bucket units uplink walks)
+set(ring_headers
+    actor archive authority basics charter coverage crypto documents drops lookup messages node
+    notary proof record_store roster routing_table udp_service virtual_network wallet)
+set(protocol_ext_headers
+    choking codec compact endpoint key_exchange peer_link report ring_identity stored_ledger
+    torrent_driver)
 foreach(name choker ring protocol_ext)
   set_target_properties(plexus_${name} PROPERTIES EXPORT_NAME ${name})
   target_compile_features(plexus_${name} INTERFACE cxx_std_20)
   install(TARGETS plexus_${name} EXPORT plexus-targets INCLUDES DESTINATION ${headers})
-  install(DIRECTORY ${PROJECT_SOURCE_DIR}/${name} DESTINATION ${headers}
-          FILES_MATCHING PATTERN *.hpp)
+  list(TRANSFORM ${name}_headers REPLACE ".+" "${PROJECT_SOURCE_DIR}/${name}/\\0.hpp")
+  install(FILES ${${name}_headers} DESTINATION ${headers}/${name})
 endforeach()
 install(EXPORT plexus-targets NAMESPACE plexus:: DESTINATION ${package})
 configure_package_config_file(plexus-config.cmake.in plexus-config.cmake
