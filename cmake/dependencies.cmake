@@ -11,3 +11,7 @@ find_package(spdlog REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(tomlplusplus REQUIRED)
 include(${CMAKE_CURRENT_LIST_DIR}/libtorrent.cmake)
+if(libtorrent_VERSION VERSION_GREATER_EQUAL 2.1)
+  message(FATAL_ERROR "Found libtorrent ${libtorrent_VERSION}, whose disk interface Plexus does not "
+                      "support. Install 2.0.8 or a later 2.0, or name one in PKG_CONFIG_PATH.")
+endif()
