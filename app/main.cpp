@@ -1,5 +1,5 @@
 #include "client/command_line.hpp"
-#include "lab/commands.hpp"
+#include "lab/commands/commands.hpp"
 
 int main(int argc, char** argv) {
   return plexus::client::run_command_line(argc, argv, plexus::lab::add_commands);

@@ -7,13 +7,14 @@
 #include <fstream>
 #include <thread>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <libtorrent/hasher.hpp>
 
+#include "bench/measuring.hpp"
 #include "client/daemon/encoding.hpp"
 #include "client/failure.hpp"
 #include "client/files.hpp"
-#include "client/process.hpp"
+#include "lab/results/statistics.hpp"
 #include "lab/swarm/http.hpp"
 
 namespace {
@@ -21,21 +22,13 @@ namespace {
 using namespace plexus;
 using namespace std::chrono_literals;
 namespace fs = std::filesystem;
+using bench::Clock;
 using client::daemon::Json;
-using Clock = std::chrono::steady_clock;
+using lab::median_of;
 
 constexpr int piece_size = 16384;
 constexpr std::uint16_t rpc_port = 29091;
 constexpr auto idle_span = 10s;
-
-double milliseconds_since(Clock::time_point start) {
-  return std::chrono::duration<double, std::milli>(Clock::now() - start).count();
-}
-
-double median(std::vector<double> values) {
-  std::sort(values.begin(), values.end());
-  return values[values.size() / 2];
-}
 
 std::string make_torrent(const fs::path& data, int number, int pieces) {
   const std::string name = fmt::format("Collected.Recordings.Volume.{:05}", number);
@@ -136,17 +129,10 @@ class Run {
     }
   }
 
-  [[nodiscard]] double cpu_milliseconds() const {
-    clockid_t clock = 0;
-    timespec used{};
-    ::clock_getcpuclockid(process_.id(), &clock);
-    ::clock_gettime(clock, &used);
-    return static_cast<double>(used.tv_sec) * 1e3 + static_cast<double>(used.tv_nsec) / 1e6;
-  }
+  [[nodiscard]] double cpu_milliseconds() const { return 1e3 * bench::cpu_seconds(process_); }
 
   [[nodiscard]] double mebibytes(const std::string& kind) const {
-    const std::string text = client::read_file(fmt::format("/proc/{}/smaps_rollup", process_.id()));
-    return std::stod(text.substr(text.find(kind + ":") + kind.size() + 1)) / 1024;
+    return static_cast<double>(bench::memory_of(process_, kind, "smaps_rollup")) / choker::mib;
   }
 
  private:
@@ -187,9 +173,9 @@ void measure(Case& subject) {
   for (int turn = 0; turn < 9; ++turn) {
     const auto asked_at = Clock::now();
     if (run.post(list).status != 200) throw std::runtime_error("the list was refused");
-    times.push_back(milliseconds_since(asked_at));
+    times.push_back(1e3 * bench::seconds_since(asked_at));
   }
-  subject.figures["2 listing, ms"].push_back(median(times));
+  subject.figures["2 listing, ms"].push_back(median_of(times));
   subject.figures["4 private memory, MiB"].push_back(run.mebibytes("Anonymous"));
   subject.figures["5 with code, MiB"].push_back(run.mebibytes("Rss"));
 }
@@ -204,11 +190,11 @@ void report(const std::vector<Case>& cases) {
     for (const Case& subject : cases) {
       const std::vector<double>& values = subject.figures.at(name);
       const auto [least, most] = std::minmax_element(values.begin(), values.end());
-      fmt::print("{:>27}", fmt::format("{:.2f} ({:.2f}-{:.2f})", median(values), *least, *most));
+      fmt::print("{:>27}", fmt::format("{:.2f} ({:.2f}-{:.2f})", median_of(values), *least, *most));
     }
-    const double ours = median(cases[1].figures.at(name));
-    fmt::print("{:>8.2f}{:>8.1f}\n", ours / median(theirs),
-               median(cases.back().figures.at(name)) / ours);
+    const double ours = median_of(cases[1].figures.at(name));
+    fmt::print("{:>8.2f}{:>8.1f}\n", ours / median_of(theirs),
+               median_of(cases.back().figures.at(name)) / ours);
   }
 }
 

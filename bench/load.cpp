@@ -1,19 +1,17 @@
 // The time and memory that the program takes to load large torrents, beside smaller ones.
 //   bench_load PLEXUS [RUNS]
 #include <algorithm>
-#include <chrono>
 #include <csignal>
-#include <fstream>
 #include <thread>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <libtorrent/bencode.hpp>
 #include <libtorrent/create_torrent.hpp>
 #include <libtorrent/hasher.hpp>
 #include <sys/resource.h>
 
+#include "bench/measuring.hpp"
 #include "client/files.hpp"
-#include "client/process.hpp"
 #include "client/quantities.hpp"
 
 namespace {
@@ -79,14 +77,10 @@ Cost load(const std::string& program, const std::filesystem::path& torrent) {
     if (!get.running()) throw std::runtime_error("the torrent did not load");
     std::this_thread::sleep_for(10ms);
   }
-  std::ifstream status(fmt::format("/proc/{}/status", get.id()));
-  for (std::string word; status >> word && word != "VmHWM:";) {
-  }
-  choker::Bytes peak = 0;
-  status >> peak;
+  const choker::Bytes peak = bench::memory_of(get, "VmHWM");
   get.signal(SIGKILL);
   get.wait();
-  return {children_seconds() - before, peak * choker::kib};
+  return {children_seconds() - before, peak};
 }
 
 }  // namespace

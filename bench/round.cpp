@@ -3,7 +3,7 @@
 #include <chrono>
 #include <vector>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "choker/choker.hpp"
 #include "choker/registry.hpp"

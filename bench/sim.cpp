@@ -2,7 +2,6 @@
 #include <cstdlib>
 #include <ctime>
 #include <exception>
-#include <string>
 
 #include <fmt/format.h>
 #include <sys/resource.h>

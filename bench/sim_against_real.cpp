@@ -1,7 +1,5 @@
 // Sets saved lab results from real swarms beside the simulator's. scripts/sim-against-real runs it.
-#include <algorithm>
 #include <cmath>
-#include <exception>
 #include <map>
 #include <string>
 #include <vector>

@@ -3,8 +3,6 @@
 #include <exception>
 #include <optional>
 #include <string>
-#include <utility>
-#include <vector>
 
 #include <fmt/format.h>
 

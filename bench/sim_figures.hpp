@@ -45,9 +45,7 @@ class Saved {
   template <typename Figure>
   [[nodiscard]] lab::Samples each(int choker, Figure figure, int index = 0) const {
     lab::Samples samples;
-    for (const lab::Run& run : trial(index).runs) {
-      if (run.contender == choker) samples.emplace_back(figure(run));
-    }
+    for (const lab::Run* run : trial(index).runs_of(choker)) samples.emplace_back(figure(*run));
     return samples;
   }
 

@@ -1,5 +1,5 @@
 plexus_sources(sources)
-list(FILTER sources EXCLUDE REGEX "/main.cpp$")
+list(FILTER sources EXCLUDE REGEX "(/main|_test).cpp$")
 add_library(plexus_fuzz STATIC ${sources})
 target_link_libraries(plexus_fuzz PUBLIC plexus::client)
 

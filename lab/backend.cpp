@@ -1,6 +1,6 @@
 #include "lab/backend.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "client/failure.hpp"
 #include "client/text.hpp"

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "choker/choker.hpp"
-#include "lab/scenario.hpp"
+#include "lab/plan.hpp"
 
 namespace plexus::lab {
 
@@ -88,5 +88,11 @@ struct RunResult {
   // Real swarms: the share of its time that the busiest peer spent on or waiting for a processor.
   double cpu_wait = 0;
 };
+
+RunResult blank_result(const Plan& plan);
+// These two are from what the peers hold so far.
+ProgressSample progress_sample(const Plan& plan, const RunResult& run, Duration time);
+// Of the peers that the run waits for, the share of their files; empty if it waits for none.
+std::optional<double> share_done(const Plan& plan, const RunResult& run);
 
 }  // namespace plexus::lab

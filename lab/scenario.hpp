@@ -105,6 +105,11 @@ struct Group {
   std::string compare_with;  // a group whose download time this one's is set against
 
   [[nodiscard]] bool honest() const { return behaviour == Behaviour::honest; }
+  // Whether it gives in order to get, if only as little as it must.
+  [[nodiscard]] bool trades() const {
+    return honest() || behaviour == Behaviour::strategic || behaviour == Behaviour::aggressive ||
+           behaviour == Behaviour::conservative || behaviour == Behaviour::tyrant;
+  }
   [[nodiscard]] bool seeds() const { return pieces >= 1; }
 };
 

@@ -6,7 +6,7 @@
 #include <thread>
 
 #include <arpa/inet.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <libtorrent/torrent_info.hpp>
 #include <netinet/tcp.h>
 

@@ -5,7 +5,7 @@
 #include <map>
 #include <thread>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "bench/speed/leecher.hpp"
 #include "client/quantities.hpp"
@@ -44,7 +44,7 @@ double watch_until(const client::Process& process, const std::function<bool()>& 
   for (const auto deadline = Clock::now() + patience; !done(); std::this_thread::sleep_for(5ms)) {
     if (Clock::now() > deadline) throw std::runtime_error("not finished in time");
     if (client::stop_requested()) throw std::runtime_error("interrupted");
-    peak = std::max(peak, private_memory(process));
+    peak = std::max(peak, memory_of(process, "RssAnon"));
   }
   return megabytes(peak);
 }
@@ -107,7 +107,7 @@ Figures idle_once(const Stage& stage, const std::string& name) {
   std::vector<Leecher> peers;
   peers.reserve(crowd);
   while (peers.size() < crowd) peers.emplace_back(content, peers.size(), Clock::now() + patience);
-  return {alone, percent_of_core(), megabytes(private_memory(seed))};
+  return {alone, percent_of_core(), megabytes(memory_of(seed, "RssAnon"))};
 }
 
 Figures hash_once(const Stage& stage, const std::string& name) {

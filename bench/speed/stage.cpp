@@ -1,13 +1,12 @@
 #include "bench/speed/stage.hpp"
 
 #include <algorithm>
-#include <ctime>
 #include <fstream>
 #include <random>
 #include <stdexcept>
 
 #include <arpa/inet.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/wait.h>
 
 #include "tests/support/content.hpp"
@@ -101,24 +100,6 @@ client::Process Stage::start(const Command& command) const {
 std::string Stage::last_output() const {
   const std::string log = client::read_file(folder_ / "log");
   return log.substr(log.size() - std::min<std::size_t>(log.size(), 400));
-}
-
-double cpu_seconds(const client::Process& process) {
-  clockid_t clock{};
-  timespec used{};
-  if (::clock_getcpuclockid(process.id(), &clock) != 0 || ::clock_gettime(clock, &used) != 0) {
-    throw std::runtime_error("cannot read a process's CPU time");
-  }
-  return static_cast<double>(used.tv_sec) + static_cast<double>(used.tv_nsec) / 1e9;
-}
-
-choker::Bytes private_memory(const client::Process& process) {
-  std::ifstream status(fmt::format("/proc/{}/status", process.id()));
-  const std::string key = "RssAnon:";
-  for (std::string line; std::getline(status, line);) {
-    if (line.starts_with(key)) return std::stoll(line.substr(key.size())) * choker::kib;
-  }
-  return 0;
 }
 
 bool has_ended(const client::Process& process) {

@@ -1,17 +1,15 @@
 // What every case runs on: a file of noise, its torrent, a tracker and the clients.
 #pragma once
 
-#include <chrono>
 #include <string>
 #include <vector>
 
+#include "bench/measuring.hpp"
 #include "client/files.hpp"
-#include "client/process.hpp"
 #include "tests/support/http_server.hpp"
 
 namespace plexus::bench {
 
-using Clock = std::chrono::steady_clock;
 using Command = std::vector<std::string>;
 
 inline constexpr const char* content_name = "content";
@@ -45,15 +43,7 @@ class Stage {
   test::HttpServer tracker_;
 };
 
-// These two hold until the process has been waited for.
-double cpu_seconds(const client::Process& process);
-// Resident memory that no file backs.
-choker::Bytes private_memory(const client::Process& process);
 // Unlike Process::running(), this leaves the process to be measured.
 bool has_ended(const client::Process& process);
-
-inline double seconds_since(Clock::time_point start) {
-  return std::chrono::duration<double>(Clock::now() - start).count();
-}
 
 }  // namespace plexus::bench

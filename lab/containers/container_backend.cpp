@@ -5,7 +5,7 @@
 #include <thread>
 #include <utility>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "client/failure.hpp"
 #include "client/text.hpp"
@@ -19,10 +19,6 @@ namespace {
 
 constexpr int most_containers = 250;
 constexpr std::size_t longest_assignment = 120'000;  // the kernel bounds a variable
-
-[[noreturn]] void fail_run(const std::string& message) {
-  throw client::Failure(client::ExitCode::other, message);
-}
 
 RunResult collect_result(const Deployment& deployment, const Plan& plan) {
   std::istringstream lines(run_command(deployment.log_command(true)));

@@ -39,23 +39,16 @@ int pick_subnet() {
   return subnet;
 }
 
-std::vector<std::string> containers_labelled(const std::string& label) {
-  return words_of(
-      try_command({"docker", "ps", "--all", "--quiet", "--filter", "label=" + label}).output);
-}
-
-std::vector<std::string> networks_labelled(const std::string& label) {
-  return words_of(
-      try_command({"docker", "network", "ls", "--quiet", "--filter", "label=" + label}).output);
-}
-
 // Repeats `remove` until nothing with the label is left.
 template <typename Remove>
 void clear_away(const std::string& label, Remove remove) noexcept {
+  const auto labelled = [&](const Command& list) {
+    return words_of(try_command(joined(list, {"--quiet", "--filter", "label=" + label})).output);
+  };
   try {
     for (int tries = 0; tries < 120; ++tries) {
-      const auto containers = containers_labelled(label);
-      const auto networks = networks_labelled(label);
+      const auto containers = labelled({"docker", "ps", "--all"});
+      const auto networks = labelled({"docker", "network", "ls"});
       if (containers.empty() && networks.empty()) return;
       if (tries > 0) std::this_thread::sleep_for(std::chrono::milliseconds(500));
       remove(containers, networks);

@@ -8,6 +8,7 @@
 #include <sstream>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "client/failure.hpp"
 #include "client/files.hpp"
@@ -44,14 +45,17 @@ client::ProcessResult try_command(const Command& command) {
                              std::chrono::minutes(15));
 }
 
+void fail_run(const std::string& message) {
+  throw client::Failure(client::ExitCode::other, message);
+}
+
 void fail_command(const Command& command, const client::ProcessResult& result) {
   const std::string_view errors = client::trim(result.errors);
   // docker-compose ends with a summary that names no cause.
   std::size_t start = errors.find("ERROR");
   if (start == std::string_view::npos) start = errors.rfind('\n') + 1;
   const std::string_view cause = errors.substr(start, errors.find('\n', start) - start);
-  throw client::Failure(client::ExitCode::other, fmt::format("{} failed with code {}: {}",
-                                                             command[0], result.exit_code, cause));
+  fail_run(fmt::format("{} failed with code {}: {}", command[0], result.exit_code, cause));
 }
 
 std::string run_command(const Command& command) {
@@ -67,24 +71,23 @@ std::vector<std::string> words_of(const std::string& text) {
 
 void require_docker() {
   if (!client::is_installed("docker")) {
-    throw client::Failure(client::ExitCode::other,
-                          "Docker is not installed; install docker.io and docker-compose, or use "
-                          "--backend local");
+    fail_run(
+        "Docker is not installed; install docker.io and docker-compose, or use "
+        "--backend local");
   }
   const auto result = try_command({"docker", "version", "--format", "{{.Server.Version}}"});
   if (result.exit_code != 0) {
-    throw client::Failure(client::ExitCode::other,
-                          fmt::format("Docker's engine does not answer; start it, or use --backend "
-                                      "local ({})",
-                                      client::trim(result.errors)));
+    fail_run(
+        fmt::format("Docker's engine does not answer; start it, or use --backend "
+                    "local ({})",
+                    client::trim(result.errors)));
   }
 }
 
 Command find_compose() {
   if (try_command({"docker", "compose", "version"}).exit_code == 0) return {"docker", "compose"};
   if (client::is_installed("docker-compose")) return {"docker-compose"};
-  throw client::Failure(client::ExitCode::other,
-                        "neither 'docker compose' nor 'docker-compose' is installed");
+  fail_run("neither 'docker compose' nor 'docker-compose' is installed");
 }
 
 std::string unique_name() { return fmt::format("plexus-lab-{:08x}", std::random_device()()); }
@@ -99,8 +102,7 @@ void build_image(const std::string& tag, const std::vector<std::string>& program
   for (const std::string& name : names) {
     const auto program = find_program(name);
     if (!program) {
-      throw client::Failure(client::ExitCode::other,
-                            "the lab's image needs " + name + ", which is not installed");
+      fail_run("the lab's image needs " + name + ", which is not installed");
     }
     copy_into(root, *program, "/usr/bin/" + name);
     sources.push_back(*program);

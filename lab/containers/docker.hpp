@@ -14,6 +14,7 @@ using Command = std::vector<std::string>;
 client::ProcessResult try_command(const Command& command);
 // Its standard output.
 std::string run_command(const Command& command);
+[[noreturn]] void fail_run(const std::string& message);
 [[noreturn]] void fail_command(const Command& command, const client::ProcessResult& result);
 std::vector<std::string> words_of(const std::string& text);
 

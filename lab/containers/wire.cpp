@@ -3,7 +3,7 @@
 #include <stdexcept>
 
 #include <boost/algorithm/hex.hpp>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "client/text.hpp"
 #include "lab/results/json.hpp"

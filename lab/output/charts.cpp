@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "lab/output/svg.hpp"
 #include "lab/output/tables.hpp"
@@ -61,14 +61,6 @@ std::vector<Point> thinned(const std::vector<Point>& points) {
     kept.push_back(points[index * (points.size() - 1) / (most_points - 1)]);
   }
   return kept;
-}
-
-std::vector<const Run*> runs_of(const Summary& summary, std::size_t contender) {
-  std::vector<const Run*> runs;
-  for (const Run& run : summary.trial->runs) {
-    if (run.contender == static_cast<int>(contender)) runs.push_back(&run);
-  }
-  return runs;
 }
 
 std::vector<Point> completion_curve(const std::vector<const Run*>& runs, const Cohort& cohort) {
@@ -135,7 +127,7 @@ std::vector<Plot> plots_by_group(const Summary& summary, const Plot& blank, Make
   for (std::size_t contender = 0; contender < summary.contenders.size(); ++contender) {
     Plot& plot = plots.emplace_back(blank);
     plot.title = summary.contenders[contender].label;
-    const auto runs = runs_of(summary, contender);
+    const auto runs = summary.trial->runs_of(contender);
     for (const Cohort& cohort : summary.cohorts) {
       if (!cohort.is_group || cohort.kind == Cohort::Kind::seeds) continue;
       Series series = make(runs, cohort);
@@ -199,7 +191,7 @@ std::vector<std::string> completion_charts(const Summary& summary) {
         plots.emplace_back(Plot{cohort.name, "seconds since arriving", "% finished", {}, 0, 100});
     for (std::size_t index = 0; index < summary.contenders.size(); ++index) {
       plot.series.push_back({summary.contenders[index].label, chart_colour(index),
-                             completion_curve(runs_of(summary, index), cohort)});
+                             completion_curve(summary.trial->runs_of(index), cohort)});
     }
   }
   return draw_on_equal_axes(plots);
@@ -249,8 +241,7 @@ std::vector<std::string> sweep_charts(const Results& results,
   std::vector<Plot> plots;
   for (std::size_t step = 0; step < summaries.size(); ++step) {
     for (const Headline& headline : headlines_of(summaries[step])) {
-      auto plot = std::find_if(plots.begin(), plots.end(),
-                               [&](const Plot& other) { return other.title == headline.title; });
+      auto plot = std::ranges::find(plots, headline.title, &Plot::title);
       if (plot == plots.end())
         plot = plots.insert(plot, {headline.title, results.sweep_key, headline.axis});
       plot->series.resize(results.contenders.size());

@@ -1,6 +1,7 @@
 #include <sstream>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "lab/output/charts.hpp"
 #include "lab/output/output.hpp"

@@ -4,7 +4,7 @@
 #include <functional>
 #include <set>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "client/quantities.hpp"
 #include "lab/results/verdict.hpp"

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 namespace plexus::lab {
 namespace {
@@ -41,16 +40,8 @@ double upload_capacity(const Run& run, int peer) {
 }
 
 bool can_give(const Group& group) {
-  switch (group.behaviour) {
-    case Behaviour::honest:
-    case Behaviour::strategic:
-    case Behaviour::aggressive:
-    case Behaviour::conservative:
-    case Behaviour::tyrant:
-      return !group.conduct.false_data;
-    default:
-      return group.conduct.stake > 0 || group.conduct.pools;
-  }
+  return group.trades() ? !group.conduct.false_data
+                        : group.conduct.stake > 0 || group.conduct.pools;
 }
 
 struct Source {

@@ -30,6 +30,14 @@ struct Trial {
   std::string value;
   Scenario scenario;
   std::vector<Run> runs;  // by contender, then by number
+
+  [[nodiscard]] std::vector<const Run*> runs_of(std::size_t contender) const {
+    std::vector<const Run*> found;
+    for (const Run& run : runs) {
+      if (run.contender == static_cast<int>(contender)) found.push_back(&run);
+    }
+    return found;
+  }
 };
 
 struct Provenance {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace plexus::lab {
 namespace {
@@ -115,12 +115,10 @@ Summary summarise_trial(const Trial& trial, const std::vector<Contender>& conten
   Summary summary{.trial = &trial, .cohorts = cohorts_of(trial.scenario)};
   std::map<std::string, std::string> concerns;
   for (int index = 0; index < std::ssize(contenders); ++index) {
-    Runs runs;
+    const Runs runs = trial.runs_of(index);
     std::map<std::string, int> warned;
-    for (const Run& run : trial.runs) {
-      if (run.contender != index) continue;
-      runs.push_back(&run);
-      for (const std::string& warning : warnings_of(run)) ++warned[warning];
+    for (const Run* run : runs) {
+      for (const std::string& warning : warnings_of(*run)) ++warned[warning];
     }
     const std::string& label = contenders[index].label;
     for (const auto& [warning, count] : warned) {

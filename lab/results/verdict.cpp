@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 namespace plexus::lab {
 namespace {
@@ -107,9 +108,7 @@ Measure adversary_measure(const Scenario& scenario) {
   bool all_trade = true;
   for (const Group& group : scenario.groups) {
     if (group.conduct.endless) return Measure::received;
-    all_trade &= group.honest() || group.behaviour == Behaviour::strategic ||
-                 group.behaviour == Behaviour::aggressive ||
-                 group.behaviour == Behaviour::conservative || group.behaviour == Behaviour::tyrant;
+    all_trade &= group.trades();
   }
   return all_trade ? Measure::fairness : Measure::held;
 }

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <iostream>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "client/files.hpp"
 #include "lab/output/output.hpp"

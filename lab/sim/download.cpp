@@ -1,7 +1,5 @@
 #include "lab/sim/download.hpp"
 
-#include <algorithm>
-
 namespace plexus::lab::sim {
 namespace {
 

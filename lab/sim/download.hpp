@@ -63,15 +63,6 @@ class Download {
   Request ask(const PieceSet& offered, Asking asking, Workspace& work);
   void cancel(Request& request);
 
-  void prefetch_piece(PieceIndex piece) const {
-    prefetch(held_.chunks() + piece / 128);
-    prefetch(states_.data() + piece);
-  }
-  void prefetch_choice() const {
-    for (const PieceSet* set : {&started_, &asked_, &exclusive_}) set->prefetch_all();
-    availability_.prefetch_all();
-  }
-
   Availability& availability() { return availability_; }
 
  private:

@@ -1,6 +1,7 @@
 // The state of one simulated peer.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -102,8 +103,8 @@ struct Node {
   TokenBucket download_limit;  // a rate of zero: none
 
   Download download;
-  PieceSet announced;  // of those it holds
-  Bytes held = 0;
+  PieceSet announced;  // of those it holds; none unless it is truthful
+  int pieces_announced = 0;
   Bytes fed = 0;  // since it last asked the tracker
   int connections = 0;
   int requests_since_survey = 0;

@@ -5,14 +5,12 @@
 #include <span>
 #include <vector>
 
-#include "choker/prefetch.hpp"
 #include "choker/random.hpp"
 #include "choker/units.hpp"
 
 namespace plexus::lab::sim {
 
 using choker::PieceIndex;
-using choker::prefetch;
 inline constexpr PieceIndex no_piece = -1;
 
 // One bit a piece. Sets that are combined have the same size.
@@ -47,8 +45,6 @@ class PieceSet {
 
   void swap(PieceSet& other) noexcept { chunks_.swap(other.chunks_); }
   [[nodiscard]] const Chunk* chunks() const { return chunks_.data(); }
-  [[nodiscard]] std::size_t chunk_count() const { return chunks_.size(); }
-  void prefetch_all() const { prefetch(chunks_.data(), chunks_.size()); }
 
  private:
   friend class Availability;
@@ -75,7 +71,6 @@ class Availability {
   void count(std::span<const PieceSet::Chunk* const> sets);
   // Narrows the candidates to the rarest among them. scratch is any set of the right size.
   void keep_rarest(PieceSet& candidates, PieceSet& scratch) const;
-  void prefetch_all() const { prefetch(counts_.data(), digits_used_ * chunks_); }
 
  private:
   static constexpr std::size_t digits = 8;

@@ -1,7 +1,5 @@
 #include "lab/sim/recorder.hpp"
 
-#include <utility>
-
 #include "protocol_ext/codec.hpp"
 
 namespace plexus::lab::sim {
@@ -10,12 +8,6 @@ namespace {
 constexpr std::size_t most_progress_samples = 400;
 
 }  // namespace
-
-Recorder::Recorder(const Plan& plan, const std::vector<Node>& nodes)
-    : plan_(plan), nodes_(nodes), sample_interval_(plan.scenario.settings.round / 4) {
-  result_.peers.assign(plan.peers.size(),
-                       {.sent_to_group = std::vector<Bytes>(plan.scenario.groups.size())});
-}
 
 void Recorder::settle(const Node& giver, Link& link) {
   const Bytes bytes = link.sent - std::exchange(link.sent_recorded, link.sent);
@@ -44,13 +36,7 @@ void Recorder::message_sent(const Node& sender, const choker::Message& message) 
 void Recorder::count_walks(const Node& node) {
   const choker::WalkCounts more = node.choker->walk_counts();
   choker::WalkCounts& walks = of(node).walks;
-  walks.lxq_sent += more.lxq_sent;
-  walks.blxq_sent += more.blxq_sent;
-  walks.passed_on += more.passed_on;
-  walks.answered += more.answered;
-  walks.returned += more.returned;
-  walks.dropped += more.dropped;
-  walks.dialled += more.dialled;
+  for (const auto& [name, count] : walk_counters) walks.*count += more.*count;
 }
 
 void Recorder::sample_estimates(const Node& node, Time now) {
@@ -60,23 +46,9 @@ void Recorder::sample_estimates(const Node& node, Time now) {
   result_.estimates.push_back({now.time_since_epoch(), node.number, std::move(estimates)});
 }
 
-void Recorder::add_sample(Duration time) {
-  const std::size_t groups = plan_.scenario.groups.size();
-  std::vector<double> held(groups);
-  std::vector<double> whole(groups);
-  for (const Node& node : nodes_) {
-    const PeerPlan& peer = plan_.peers[node.number];
-    if (!peer.measured) continue;
-    held[peer.group] += static_cast<double>(node.held);
-    whole[peer.group] += static_cast<double>(plan_.scenario.size);
-  }
-  for (std::size_t group = 0; group < groups; ++group) held[group] /= std::max(whole[group], 1.0);
-  result_.progress.push_back({time, std::move(held)});
-}
-
 void Recorder::sample_progress(Time until) {
   for (; Time(next_sample_) < until; next_sample_ += sample_interval_) {
-    add_sample(next_sample_);
+    result_.progress.push_back(progress_sample(plan_, result_, next_sample_));
     if (result_.progress.size() <= most_progress_samples) continue;
     sample_interval_ *= 2;
     std::erase_if(result_.progress, [&](const ProgressSample& sample) {
@@ -87,24 +59,12 @@ void Recorder::sample_progress(Time until) {
 
 void Recorder::honest_done() {
   if (std::exchange(honest_done_, true)) return;
-  for (const Node& node : nodes_) of(node).held_when_honest_done = node.held;
-}
-
-double Recorder::share_done() const {
-  double held = 0;
-  double whole = 0;
-  for (const Node& node : nodes_) {
-    if (!plan_.awaits(node.number)) continue;
-    held += static_cast<double>(node.held);
-    whole += static_cast<double>(plan_.scenario.size);
-  }
-  return held / std::max(whole, 1.0);
+  for (PeerResult& peer : result_.peers) peer.held_when_honest_done = peer.held;
 }
 
 RunResult Recorder::finish(Ending ending, Time now) {
   honest_done();
-  add_sample(now.time_since_epoch());
-  for (const Node& node : nodes_) of(node).held = node.held;
+  result_.progress.push_back(progress_sample(plan_, result_, now.time_since_epoch()));
   result_.ending = ending;
   result_.length = now.time_since_epoch();
   return std::move(result_);

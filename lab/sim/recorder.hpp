@@ -15,7 +15,7 @@ namespace plexus::lab::sim {
 // Gathers a run's result.
 class Recorder {
  public:
-  Recorder(const Plan& plan, const std::vector<Node>& nodes);
+  explicit Recorder(const Plan& plan) : plan_(plan) {}
 
   PeerResult& of(const Node& node) { return result_.peers[node.number]; }
   // Books what was sent over the link since the last call, under the link's present reason.
@@ -28,17 +28,13 @@ class Recorder {
   void sample_progress(Time until);
   void honest_done();
   void warn(std::string sentence) { result_.warnings.push_back(std::move(sentence)); }
-  // Of the peers that the run waits for, the share of their files that they hold.
-  [[nodiscard]] double share_done() const;
+  [[nodiscard]] double share_done() const { return lab::share_done(plan_, result_).value_or(0); }
   RunResult finish(Ending ending, Time now);
 
  private:
-  void add_sample(Duration time);
-
   const Plan& plan_;
-  const std::vector<Node>& nodes_;
-  RunResult result_;
-  Duration sample_interval_;
+  RunResult result_ = blank_result(plan_);
+  Duration sample_interval_ = plan_.scenario.settings.round / 4;
   Duration next_sample_{};
   // By all that a message's size depends on: its kind, and whether it names a peer, by IPv4.
   std::map<std::tuple<choker::MessageKind, bool, bool>, Bytes> message_sizes_;

@@ -4,7 +4,7 @@
 #include <charconv>
 #include <utility>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "client/text.hpp"
 
@@ -34,8 +34,7 @@ Referee::Referee(const Plan& plan, Duration notice, std::function<Clock::time_po
       contacts_(plan.peers.size()),
       last_newcomer_(clock_()),
       absent_(static_cast<int>(plan.peers.size())) {
-  result_.peers.assign(plan.peers.size(),
-                       {.sent_to_group = std::vector<Bytes>(plan.scenario.groups.size())});
+  result_ = blank_result(plan);
   for (int peer = 0; peer < absent_; ++peer) {
     awaited_ += plan.awaits(peer) ? 1 : 0;
     honest_left_ += plan.is_honest_downloader(peer) ? 1 : 0;
@@ -157,23 +156,13 @@ std::optional<std::string> Referee::announce(std::string_view target, const chok
 }
 
 void Referee::sample_progress() {
-  const std::size_t groups = plan_.scenario.groups.size();
-  std::vector<double> held(groups);
-  std::vector<double> whole(groups);
-  for (std::size_t peer = 0; peer < plan_.peers.size(); ++peer) {
-    if (!plan_.peers[peer].measured) continue;
-    held[plan_.peers[peer].group] += static_cast<double>(result_.peers[peer].held);
-    whole[plan_.peers[peer].group] += static_cast<double>(plan_.scenario.size);
-  }
-  for (std::size_t group = 0; group < groups; ++group) held[group] /= std::max(whole[group], 1.0);
-
   auto& samples = result_.progress;
   if (samples.size() == most_samples) {
     for (std::size_t kept = 1; kept < most_samples / 2; ++kept) samples[kept] = samples[2 * kept];
     samples.resize(most_samples / 2);
     sample_interval_ *= 2;
   }
-  samples.push_back({now(), std::move(held)});
+  samples.push_back(progress_sample(plan_, result_, now()));
 }
 
 void Referee::notice_silence() {
@@ -191,8 +180,7 @@ Referee::Status Referee::watch() {
   const std::scoped_lock lock(mutex_);
   notice_silence();
   Status status{.error = error_};
-  const bool all_closed = std::all_of(contacts_.begin(), contacts_.end(),
-                                      [](const Contact& contact) { return contact.closed; });
+  const bool all_closed = std::ranges::all_of(contacts_, &Contact::closed);
   status.over = all_closed || !error_.empty();
   if (!start_ || now() < Duration{}) return status;
 
@@ -204,16 +192,9 @@ Referee::Status Referee::watch() {
     sample_progress();
   }
 
-  double held = 0;
-  double whole = 0;
-  for (int peer = 0; peer < std::ssize(plan_.peers); ++peer) {
-    if (!plan_.awaits(peer)) continue;
-    held += static_cast<double>(result_.peers[peer].held);
-    whole += static_cast<double>(scenario.size);
-  }
   status.time = now();
-  status.fraction = whole > 0 ? held / whole
-                              : choker::to_seconds(now()) / choker::to_seconds(scenario.time_limit);
+  const double time_used = choker::to_seconds(now()) / choker::to_seconds(scenario.time_limit);
+  status.fraction = share_done(plan_, result_).value_or(time_used);
   return status;
 }
 

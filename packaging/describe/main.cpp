@@ -1,6 +1,5 @@
 // Writes the manual page and the completions from the program's own command line, so that they
 // cannot drift from it.
-#include <algorithm>
 #include <regex>
 
 #include <CLI/CLI.hpp>
@@ -8,7 +7,7 @@
 #include "client/command_line.hpp"
 #include "client/files.hpp"
 #include "client/text.hpp"
-#include "lab/commands.hpp"
+#include "lab/commands/commands.hpp"
 #include "lab/scenario_file.hpp"
 #include "packaging/describe/command.hpp"
 

@@ -1,6 +1,6 @@
 #include "lab/swarm/referee.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "tests/lab/fixtures.hpp"
 #include "tests/support/catch.hpp"

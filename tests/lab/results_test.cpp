@@ -2,7 +2,7 @@
 
 #include "client/files.hpp"
 #include "client/text.hpp"
-#include "lab/experiment.hpp"
+#include "lab/commands/experiment.hpp"
 #include "lab/output/output.hpp"
 #include "lab/results/results_file.hpp"
 #include "lab/results/verdict.hpp"

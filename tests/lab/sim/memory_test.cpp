@@ -2,7 +2,7 @@
 
 #include "client/failure.hpp"
 #include "client/files.hpp"
-#include "lab/experiment.hpp"
+#include "lab/commands/experiment.hpp"
 #include "tests/lab/sim/simulate.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"

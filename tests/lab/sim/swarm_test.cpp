@@ -2,7 +2,7 @@
 #include <vector>
 
 #include "client/failure.hpp"
-#include "lab/experiment.hpp"
+#include "lab/commands/experiment.hpp"
 #include "lab/output/output.hpp"
 #include "tests/lab/sim/simulate.hpp"
 #include "tests/support/catch.hpp"

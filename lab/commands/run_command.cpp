@@ -1,4 +1,4 @@
-#include "lab/run_command.hpp"
+#include "lab/commands/run_command.hpp"
 
 #include <atomic>
 #include <csignal>
@@ -8,6 +8,8 @@
 #include <thread>
 
 #include <fmt/chrono.h>
+#include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <libtorrent/version.hpp>
 #include <sys/utsname.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-#include "lab/experiment.hpp"
+#include "lab/commands/experiment.hpp"
 
 #include <algorithm>
 #include <atomic>
@@ -9,6 +9,7 @@
 #include <utility>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "client/failure.hpp"
 #include "client/text.hpp"

@@ -1,4 +1,4 @@
-#include "lab/commands.hpp"
+#include "lab/commands/commands.hpp"
 
 #include <iostream>
 #include <memory>
@@ -6,17 +6,22 @@
 #include <CLI/CLI.hpp>
 
 #include "client/text.hpp"
+#include "lab/commands/run_command.hpp"
 #include "lab/containers/docker.hpp"
 #include "lab/containers/inside.hpp"
 #include "lab/output/output.hpp"
 #include "lab/ring/ring_report.hpp"
-#include "lab/run_command.hpp"
 #include "lab/scenario_file.hpp"
 
 namespace plexus::lab {
 namespace {
 
 constexpr const char* details_help = "Also print who served whom and why, walks and estimates";
+
+void add_count(CLI::App& app, const char* name, int& count, CLI::Range range,
+               const char* help = "") {
+  app.add_option(name, count, help)->check(range.description(""))->capture_default_str();
+}
 
 void add_run_command(CLI::App& lab) {
   const auto options = std::make_shared<RunOptions>();
@@ -35,9 +40,7 @@ void add_run_command(CLI::App& lab) {
       ->delimiter(',')
       ->allow_extra_args(false)
       ->capture_default_str();
-  run.add_option("--runs", experiment.runs, "Runs of each choker")
-      ->check(CLI::Range(1, 10'000).description(""))
-      ->capture_default_str();
+  add_count(run, "--runs", experiment.runs, {1, 10'000}, "Runs of each choker");
   run.add_option("--seed", experiment.seed, "The first run's random seed")->capture_default_str();
   run.add_option("--out", options->out, "Where results.json, peers.csv and report.html go")
       ->type_name("DIR")
@@ -75,18 +78,12 @@ void add_ring_lab_command(CLI::App& lab) {
   CLI::App& ring = *lab.add_subcommand("ring", "Simulate the shuffle ring, and attacks on it");
   ring.add_option("experiments", options->experiments, "All by default")
       ->check(CLI::IsMember(ring_experiment_names()));
-  ring.add_option("--members", options->members)
-      ->check(CLI::Range(50, 20'000).description(""))
-      ->capture_default_str();
-  ring.add_option("--attackers", options->attackers_percent, "Their share of the members, in %")
-      ->check(CLI::Range(0, 90).description(""))
-      ->capture_default_str();
-  ring.add_option("--decoys", options->decoys, "Further keys that the besiegers announce with")
-      ->check(CLI::Range(0, 50'000).description(""))
-      ->capture_default_str();
-  ring.add_option("--runs", options->runs)
-      ->check(CLI::Range(1, 10'000).description(""))
-      ->capture_default_str();
+  add_count(ring, "--members", options->members, {50, 20'000});
+  add_count(ring, "--attackers", options->attackers_percent, {0, 90},
+            "Their share of the members, in %");
+  add_count(ring, "--decoys", options->decoys, {0, 50'000},
+            "Further keys that the besiegers announce with");
+  add_count(ring, "--runs", options->runs, {1, 10'000});
   ring.add_option("--seed", options->seed, "The first run's random seed")->capture_default_str();
   ring.add_option("--out", options->out, "Where ring.html, ring.json and the charts go")
       ->type_name("DIR")

@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <string>
 
-#include "lab/experiment.hpp"
+#include "lab/commands/experiment.hpp"
 
 namespace plexus::lab {
 
