@@ -1,4 +1,4 @@
-#include "client/command_line.hpp"
+#include "client/cli/command_line.hpp"
 #include "lab/commands/commands.hpp"
 
 int main(int argc, char** argv) {

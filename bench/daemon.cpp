@@ -11,11 +11,12 @@
 #include <libtorrent/hasher.hpp>
 
 #include "bench/measuring.hpp"
-#include "client/daemon/encoding.hpp"
-#include "client/failure.hpp"
-#include "client/files.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/files.hpp"
+#include "client/base/json.hpp"
+#include "client/net/rpc_client.hpp"
 #include "lab/results/statistics.hpp"
-#include "lab/swarm/http.hpp"
+#include "lab/system/process.hpp"
 
 namespace {
 
@@ -23,7 +24,7 @@ using namespace plexus;
 using namespace std::chrono_literals;
 namespace fs = std::filesystem;
 using bench::Clock;
-using client::daemon::Json;
+using client::Json;
 using lab::median_of;
 
 constexpr int piece_size = 16384;
@@ -89,9 +90,10 @@ class Run {
   explicit Run(const Case& subject)
       : process_(subject.command(),
                  {.output = "/dev/null", .errors = subject.state.string() + ".log"}) {
-    while (session_id_.empty()) {
+    while (true) {
       try {
-        session_id_ = post("{}").headers["x-transmission-session-id"];
+        post(R"({"method":"session-stats"})");
+        return;
       } catch (const client::Failure&) {
         if (!process_.running()) throw;
         std::this_thread::sleep_for(2ms);
@@ -105,14 +107,10 @@ class Run {
   Run(const Run&) = delete;
   Run& operator=(const Run&) = delete;
 
-  [[nodiscard]] lab::HttpResponse post(const std::string& body) const {
-    return lab::http_call(
-        {choker::Address::v4(0x7f000001), rpc_port},
-        {"/transmission/rpc", body, {{"X-Transmission-Session-Id", session_id_}}});
-  }
+  std::string post(const std::string& body) const { return rpc_.call("/transmission/rpc", body); }
 
   Json call(const std::string& method, const Json& arguments = Json::object()) const {
-    Json reply = Json::parse(post(Json{{"method", method}, {"arguments", arguments}}.dump()).body);
+    Json reply = Json::parse(post(Json{{"method", method}, {"arguments", arguments}}.dump()));
     if (reply["result"] != "success") throw std::runtime_error(method + ": " + reply.dump());
     return reply["arguments"];
   }
@@ -136,8 +134,8 @@ class Run {
   }
 
  private:
-  client::Process process_;
-  std::string session_id_;
+  lab::Process process_;
+  mutable client::RpcClient rpc_{{choker::Address::v4(0x7f000001), rpc_port}};
 };
 
 void prepare(const Case& subject, int pieces) {
@@ -146,7 +144,7 @@ void prepare(const Case& subject, int pieces) {
   const Run run(subject);
   for (int number = 0; number < subject.torrents; ++number) {
     const std::string torrent = make_torrent(subject.state.parent_path() / "data", number, pieces);
-    run.call("torrent-add", {{"metainfo", client::daemon::to_base64(torrent)}});
+    run.call("torrent-add", {{"metainfo", client::to_base64(torrent)}});
   }
   run.await_seeding(subject.torrents, 1s);
   client::write_atomically(done, "");
@@ -172,7 +170,7 @@ void measure(Case& subject) {
   std::vector<double> times;
   for (int turn = 0; turn < 9; ++turn) {
     const auto asked_at = Clock::now();
-    if (run.post(list).status != 200) throw std::runtime_error("the list was refused");
+    run.post(list);
     times.push_back(1e3 * bench::seconds_since(asked_at));
   }
   subject.figures["2 listing, ms"].push_back(median_of(times));

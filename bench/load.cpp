@@ -11,8 +11,9 @@
 #include <sys/resource.h>
 
 #include "bench/measuring.hpp"
-#include "client/files.hpp"
-#include "client/quantities.hpp"
+#include "client/base/files.hpp"
+#include "client/base/quantities.hpp"
+#include "lab/system/process.hpp"
 
 namespace {
 
@@ -66,13 +67,12 @@ struct Cost {
 
 // Of a `get` that is killed once it has checked the folder and is ready to download.
 Cost load(const std::string& program, const std::filesystem::path& torrent) {
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   client::write_atomically(folder / "events", "");
   const double before = children_seconds();
-  client::Process get(
-      {program, "get", torrent, "-d", folder.path(), "--state", folder / "state", "--config",
-       "/dev/null", "--no-discovery", "--listen", "127.0.0.1:0", "--json"},
-      {.output = folder / "events"});
+  lab::Process get({program, "get", torrent, "-d", folder.path(), "--state", folder / "state",
+                    "--config", "/dev/null", "--no-discovery", "--listen", "127.0.0.1:0", "--json"},
+                   {.output = folder / "events"});
   while (client::read_file(folder / "events").find(R"("event":"checked")") == std::string::npos) {
     if (!get.running()) throw std::runtime_error("the torrent did not load");
     std::this_thread::sleep_for(10ms);
@@ -99,7 +99,7 @@ int main(int argc, char** argv) try {
 
   fmt::print("| Format | Files | Folders | Size | Torrent | CPU, median (range) | Peak memory |\n");
   fmt::print("|---|--:|--:|--:|--:|--:|--:|\n");
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   for (const Shape& shape : shapes) {
     const std::string torrent = torrent_of(shape);
     client::write_atomically(folder / "torrent", torrent);

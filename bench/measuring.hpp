@@ -6,7 +6,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "client/process.hpp"
+#include "lab/system/process.hpp"
 
 namespace plexus::bench {
 
@@ -17,7 +17,7 @@ inline double seconds_since(Clock::time_point start) {
 }
 
 // These two hold until the process has been waited for.
-inline double cpu_seconds(const client::Process& process) {
+inline double cpu_seconds(const lab::Process& process) {
   clockid_t clock{};
   timespec used{};
   if (::clock_getcpuclockid(process.id(), &clock) != 0 || ::clock_gettime(clock, &used) != 0) {
@@ -27,7 +27,7 @@ inline double cpu_seconds(const client::Process& process) {
 }
 
 // In bytes, by its name in a file of /proc/PID. RssAnon is resident memory that no file backs.
-inline std::int64_t memory_of(const client::Process& process, const std::string& kind,
+inline std::int64_t memory_of(const lab::Process& process, const std::string& kind,
                               const std::string& file = "status") {
   std::ifstream lines("/proc/" + std::to_string(process.id()) + "/" + file);
   for (std::string line; std::getline(lines, line);) {

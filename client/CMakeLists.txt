@@ -1,4 +1,10 @@
-plexus_library(client plexus::protocol_ext CLI11::CLI11 CURL::libcurl fmt::fmt spdlog::spdlog
-               nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus ZLIB::ZLIB PkgConfig::cares
-               PkgConfig::utf8proc ${CMAKE_DL_LIBS})
-target_compile_definitions(plexus_client PUBLIC PLEXUS_VERSION="${PROJECT_VERSION}")
+# From the ground up: each links the one before it, and may include no later one.
+set(below plexus::protocol_ext fmt::fmt)
+set(base_needs nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus ZLIB::ZLIB PkgConfig::utf8proc)
+set(net_needs CURL::libcurl PkgConfig::cares ${CMAKE_DL_LIBS})
+set(cli_needs CLI11::CLI11)
+foreach(name base net torrent engine daemon cli)
+  plexus_library(${name} FOLDER ${name} ${below} ${${name}_needs})
+  set(below plexus::${name})
+endforeach()
+target_compile_definitions(plexus_base PUBLIC PLEXUS_VERSION="${PROJECT_VERSION}")

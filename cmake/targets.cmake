@@ -16,10 +16,12 @@ macro(plexus_sources variable)
   file(GLOB_RECURSE ${variable} CONFIGURE_DEPENDS *.cpp)
 endmacro()
 
-# plexus_library(NAME LIBRARY...) makes the current folder the target plexus::NAME.
+# plexus_library(NAME [FOLDER DIR] LIBRARY...) makes DIR, or the current folder, plexus::NAME.
 function(plexus_library name)
-  plexus_sources(sources)
+  cmake_parse_arguments(given "" FOLDER "" ${ARGN})
+  cmake_path(APPEND CMAKE_CURRENT_SOURCE_DIR ${given_FOLDER} *.cpp OUTPUT_VARIABLE pattern)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${pattern})
   add_library(plexus_${name} STATIC ${sources})
-  target_link_libraries(plexus_${name} PUBLIC ${ARGN})
+  target_link_libraries(plexus_${name} PUBLIC ${given_UNPARSED_ARGUMENTS})
   add_library(plexus::${name} ALIAS plexus_${name})
 endfunction()

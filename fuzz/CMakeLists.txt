@@ -1,7 +1,7 @@
 plexus_sources(sources)
 list(FILTER sources EXCLUDE REGEX "(/main|_test).cpp$")
 add_library(plexus_fuzz STATIC ${sources})
-target_link_libraries(plexus_fuzz PUBLIC plexus::client)
+target_link_libraries(plexus_fuzz PUBLIC plexus::lab)
 
 if(PLEXUS_FUZZ)
   add_executable(fuzzer main.cpp)

@@ -2,12 +2,13 @@
 // carried out, since they name folders to write in and URLs to fetch.
 #include <fstream>
 
-#include "client/daemon/arguments.hpp"
 #include "client/daemon/http/gate.hpp"
-#include "client/daemon/journal.hpp"
-#include "client/daemon/record.hpp"
-#include "client/daemon/settings.hpp"
+#include "client/daemon/library/arguments.hpp"
+#include "client/daemon/library/journal.hpp"
+#include "client/daemon/library/record.hpp"
+#include "client/daemon/library/settings.hpp"
 #include "fuzz/target.hpp"
+#include "lab/system/process.hpp"
 
 namespace plexus::fuzz {
 namespace {
@@ -53,7 +54,7 @@ void check_request_headers(std::string_view input) {
 }
 
 void check_journal(std::string_view content) {
-  static const client::TemporaryFolder folder;
+  static const lab::TemporaryFolder folder;
   std::ofstream(folder / "journal", std::ios::binary) << content;
   const served::Journal journal(folder / "journal", [](const auto& key, const served::Json& value) {
     if (key == "settings") return (void)served::settings_from_store(value, {}).applied_to({});

@@ -1,6 +1,6 @@
 // Block lists, and the datagrams that a SOCKS5 proxy passes on.
-#include "client/network/block_list.hpp"
-#include "client/network/socks.hpp"
+#include "client/net/block_list.hpp"
+#include "client/net/socks.hpp"
 #include "fuzz/target.hpp"
 
 namespace plexus::fuzz {

@@ -2,13 +2,12 @@
 #include <algorithm>
 #include <filesystem>
 
-#include <nlohmann/json.hpp>
-
-#include "client/display/json.hpp"
-#include "client/quantities.hpp"
-#include "client/source/file_choice.hpp"
-#include "client/source/link.hpp"
-#include "client/text.hpp"
+#include "client/base/json.hpp"
+#include "client/base/quantities.hpp"
+#include "client/base/text.hpp"
+#include "client/base/url.hpp"
+#include "client/cli/display/json.hpp"
+#include "client/torrent/file_choice.hpp"
 #include "fuzz/sample_torrent.hpp"
 #include "fuzz/target.hpp"
 

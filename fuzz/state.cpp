@@ -5,14 +5,15 @@
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/write_resume_data.hpp>
 
+#include "client/base/files.hpp"
+#include "client/cli/options/options.hpp"
 #include "client/engine/resume_file.hpp"
-#include "client/files.hpp"
-#include "client/options.hpp"
-#include "client/ring/ring_file.hpp"
-#include "client/ring/ring_store.hpp"
+#include "client/engine/ring/ring_file.hpp"
+#include "client/engine/ring/ring_store.hpp"
 #include "fuzz/sample_ring.hpp"
 #include "fuzz/sample_torrent.hpp"
 #include "fuzz/target.hpp"
+#include "lab/system/process.hpp"
 #include "protocol_ext/stored_ledger.hpp"
 #include "tests/choker/rig.hpp"
 
@@ -33,7 +34,7 @@ enum StateMode : std::uint8_t {
 };
 
 std::filesystem::path state_path() {
-  static const client::TemporaryFolder folder;
+  static const lab::TemporaryFolder folder;
   return folder / "file";
 }
 

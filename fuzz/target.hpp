@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "client/failure.hpp"
+#include "client/base/failure.hpp"
 
 namespace plexus::fuzz {
 

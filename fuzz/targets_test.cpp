@@ -1,7 +1,7 @@
 // A little of each fuzz target, so that none falls behind the code that it tests.
 #include <random>
 
-#include "client/text.hpp"
+#include "client/base/text.hpp"
 #include "fuzz/target.hpp"
 #include "tests/support/catch.hpp"
 

@@ -1,4 +1,4 @@
-plexus_library(lab plexus::client)
+plexus_library(lab plexus::cli)
 
 # Each file of scenarios/ is built in under its name.
 file(GLOB scenario_files CONFIGURE_DEPENDS scenarios/*.toml)

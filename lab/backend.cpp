@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "client/failure.hpp"
-#include "client/text.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/text.hpp"
 
 namespace plexus::lab {
 

@@ -8,15 +8,42 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "client/failure.hpp"
-#include "client/files.hpp"
-#include "client/text.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/files.hpp"
+#include "client/base/text.hpp"
+#include "client/base/toml.hpp"
 #include "lab/names.hpp"
 #include "lab/plan.hpp"
-#include "lab/section.hpp"
 
 namespace plexus::lab {
 namespace {
+
+using client::TomlTable;
+
+// KEY=VALUE for the top, or GROUP.KEY=VALUE.
+void apply_override(client::TomlDocument& document, const std::string& setting) {
+  const std::string place = "--set " + client::quote(setting);
+  const auto refuse = [&](const std::string& why) {
+    throw client::Failure(client::ExitCode::bad_input, place + ": " + why);
+  };
+  const std::size_t equals = setting.find('=');
+  if (equals == std::string::npos) refuse("expected KEY=VALUE");
+  const std::string key(client::trim(setting.substr(0, equals)));
+  const std::string value(client::trim(setting.substr(equals + 1)));
+  if (key.find('.') == std::string::npos || key.starts_with("tuning.")) {
+    document.top.set(key, {{value}, place});
+    return;
+  }
+  std::vector<std::string> names;
+  for (TomlTable& group : document.groups) {
+    group.read("name", names.emplace_back());
+    if (key.starts_with(names.back() + '.')) {
+      group.set(key.substr(names.back().size() + 1), {{value}, place});
+      return;
+    }
+  }
+  refuse(fmt::format("no such group; there are: {}", fmt::join(names, ", ")));
+}
 
 using Chokers = std::span<const choker::Registration>;
 
@@ -24,7 +51,7 @@ constexpr int scenario_version = 1;
 constexpr int most_peers = 1'000'000;
 constexpr Bytes most_pieces = 1'000'000;
 
-void read_tuning(Section& section, choker::Settings& settings, Chokers chokers) {
+void read_tuning(TomlTable& section, choker::Settings& settings, Chokers chokers) {
   std::set<std::string_view> known;
   for (const auto& entry : chokers) known.insert(entry.tuning.begin(), entry.tuning.end());
   for (const std::string& key : section.keys_of("tuning")) {
@@ -36,7 +63,7 @@ void read_tuning(Section& section, choker::Settings& settings, Chokers chokers) 
   }
 }
 
-void read_swarm(Section& top, Scenario& scenario, Chokers chokers) {
+void read_swarm(TomlTable& top, Scenario& scenario, Chokers chokers) {
   top.read("description", scenario.description);
   scenario.piece_size = 256 * choker::kib;
   top.read_size("size", scenario.size);
@@ -59,7 +86,7 @@ void read_swarm(Section& top, Scenario& scenario, Chokers chokers) {
   top.read_open_ended("measure_until", scenario.measure_until);
 }
 
-void check_swarm(const Section& top, const Scenario& scenario) {
+void check_swarm(const TomlTable& top, const Scenario& scenario) {
   top.require("size");
   if (scenario.size <= 0) top.refuse("size", "must be above zero");
   if (scenario.piece_size < choker::block_size || scenario.piece_size > 256 * choker::mib ||
@@ -103,7 +130,7 @@ void adopt_behaviour(Group& group) {
   }
 }
 
-void read_conduct(Section& section, Group& group) {
+void read_conduct(TomlTable& section, Group& group) {
   Conduct& conduct = group.conduct;
   const auto for_adversaries = [&](std::string_view key) {
     if (group.honest() && section.has(key)) section.refuse(key, "is not for an honest group");
@@ -126,7 +153,7 @@ void read_conduct(Section& section, Group& group) {
   }
 }
 
-void read_arrival(Section& section, Group& group) {
+void read_arrival(TomlTable& section, Group& group) {
   section.read("arrival", group.arrival, arrival_names);
   section.read("start", group.start);
   section.read("interval", group.interval);
@@ -152,7 +179,7 @@ void read_arrival(Section& section, Group& group) {
   section.read_open_ended("restart_at", group.restart_at);
 }
 
-void read_addresses(Section& section, Group& group) {
+void read_addresses(TomlTable& section, Group& group) {
   section.read("accepts_incoming", group.accepts_incoming);
   section.read("ipv6", group.ipv6);
   section.read("keys", group.keys, 0, 1'000'000);
@@ -170,7 +197,7 @@ void read_addresses(Section& section, Group& group) {
   }
 }
 
-void check_software(const Section& section, const Group& group, Chokers chokers) {
+void check_software(const TomlTable& section, const Group& group, Chokers chokers) {
   if (group.client != Client::plexus && !group.honest()) {
     section.refuse("behaviour", "only Plexus peers can be adversaries");
   }
@@ -186,7 +213,7 @@ void check_software(const Section& section, const Group& group, Chokers chokers)
   }
 }
 
-Group read_group(Section& section, const Scenario& scenario, int view, Chokers chokers) {
+Group read_group(TomlTable& section, const Scenario& scenario, int view, Chokers chokers) {
   Group group{.settings = scenario.settings, .view = view};
   section.read("name", group.name);
   section.read("count", group.count, 0, most_peers);
@@ -226,12 +253,12 @@ Group read_group(Section& section, const Scenario& scenario, int view, Chokers c
   return group;
 }
 
-void check_groups(const Document& document, const std::vector<Group>& groups) {
+void check_groups(const client::TomlDocument& document, const std::vector<Group>& groups) {
   std::int64_t peers = 0;
   std::int64_t prefixes = 0;
   for (std::size_t index = 0; index < groups.size(); ++index) {
     const Group& group = groups[index];
-    const Section& section = document.groups[index];
+    const TomlTable& section = document.groups[index];
     const auto named = [&](const std::string& name) {
       return std::find_if(groups.begin(), groups.end(),
                           [&](const Group& other) { return other.name == name; });
@@ -281,8 +308,9 @@ Duration default_time_limit(const Scenario& scenario) {
 
 Scenario parse_scenario(std::string text, const std::string& origin,
                         const ScenarioOptions& options) {
-  Document document = parse_document(text, origin, options.overrides);
-  Section& top = document.top;
+  client::TomlDocument document = client::parse_toml(text, origin + ":", "group");
+  for (const std::string& setting : options.overrides) apply_override(document, setting);
+  TomlTable& top = document.top;
   int version = scenario_version;
   top.read("version", version, 1, 1'000'000);
   if (version > scenario_version) {
@@ -298,7 +326,7 @@ Scenario parse_scenario(std::string text, const std::string& origin,
   top.refuse_unknown_keys();
   check_swarm(top, scenario);
 
-  for (Section& section : document.groups) {
+  for (TomlTable& section : document.groups) {
     scenario.groups.push_back(read_group(section, scenario, view, options.chokers));
   }
   check_groups(document, scenario.groups);

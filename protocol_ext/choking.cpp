@@ -2,17 +2,16 @@
 
 #include <algorithm>
 #include <cmath>
-#include <future>
 #include <map>
 #include <utility>
 
-#include <boost/asio/post.hpp>
 #include <libtorrent/fingerprint.hpp>
 #include <libtorrent/ip_filter.hpp>
 #include <libtorrent/session.hpp>
 #include <libtorrent/settings_pack.hpp>
 
 #include "choker/host.hpp"
+#include "protocol_ext/network_thread.hpp"
 #include "protocol_ext/stored_ledger.hpp"
 #include "protocol_ext/torrent_driver.hpp"
 
@@ -40,13 +39,7 @@ class SessionPlugin final : public lt::plugin {
     }
   }
 
-  template <typename Task>
-  auto on_network_thread(Task task) {
-    auto job = std::make_shared<std::packaged_task<decltype(task())()>>(std::move(task));
-    auto result = job->get_future();
-    boost::asio::post(context_->io, [job] { (*job)(); });
-    return result.get();
-  }
+  [[nodiscard]] lt::io_context& io() const { return context_->io; }
 
   [[nodiscard]] TorrentReport report(const lt::torrent_handle& torrent) const {
     const auto found = drivers_.find(torrent);
@@ -134,11 +127,11 @@ Choking::Choking(lt::session_handle& session, ChokingOptions options) {
 }
 
 TorrentReport Choking::report(const lt::torrent_handle& torrent) const {
-  return plugin_->on_network_thread([&] { return plugin_->report(torrent); });
+  return on_network_thread(plugin_->io(), [&] { return plugin_->report(torrent); });
 }
 
 std::vector<TorrentReport> Choking::reports(const std::vector<lt::torrent_handle>& torrents) const {
-  return plugin_->on_network_thread([&] {
+  return on_network_thread(plugin_->io(), [&] {
     std::vector<TorrentReport> all;
     all.reserve(torrents.size());
     for (const lt::torrent_handle& torrent : torrents) all.push_back(plugin_->report(torrent));
@@ -147,19 +140,19 @@ std::vector<TorrentReport> Choking::reports(const std::vector<lt::torrent_handle
 }
 
 SessionReport Choking::totals() const {
-  return plugin_->on_network_thread([&] { return plugin_->totals(); });
+  return on_network_thread(plugin_->io(), [&] { return plugin_->totals(); });
 }
 
 void Choking::set_upload_limit(choker::Rate limit) {
-  plugin_->on_network_thread([&] { plugin_->uplink().set_limit(limit); });
+  on_network_thread(plugin_->io(), [&] { plugin_->uplink().set_limit(limit); });
 }
 
 std::string Choking::save_ledger() const {
-  return plugin_->on_network_thread([&] { return store_ledger(plugin_->ledger()); });
+  return on_network_thread(plugin_->io(), [&] { return store_ledger(plugin_->ledger()); });
 }
 
 void Choking::merge_ledger(std::string_view stored) {
-  plugin_->on_network_thread([&] { load_ledger(stored, plugin_->ledger()); });
+  on_network_thread(plugin_->io(), [&] { load_ledger(stored, plugin_->ledger()); });
 }
 
 }  // namespace plexus::protocol_ext

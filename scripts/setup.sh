@@ -8,7 +8,7 @@ root=$(dirname "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")")
 program_packages=(
   g++ cmake ninja-build 'pkg-config|pkgconf' ca-certificates
   libtorrent-rasterbar-dev libboost-dev libssl-dev 'libcurl4-openssl-dev|libcurl4-gnutls-dev'
-  libcli11-dev libfmt-dev libspdlog-dev nlohmann-json3-dev libtomlplusplus-dev zlib1g-dev libc-ares-dev
+  libcli11-dev libfmt-dev nlohmann-json3-dev libtomlplusplus-dev zlib1g-dev libc-ares-dev
   libutf8proc-dev
 )
 # shellcheck disable=SC2034

@@ -32,7 +32,7 @@ plexus_tests(daemon plexus::test_support)
 plexus_tests(downloads plexus::test_support)
 plexus_tests(interop plexus::test_support)
 plexus_tests(lab plexus::test_support plexus::lab)
-target_compile_definitions(test_lab PRIVATE PLEXUS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+plexus_tests(released plexus::test_support)
 plexus_tests(package plexus::test_support)
 add_dependencies(test_package installable)
 target_compile_definitions(

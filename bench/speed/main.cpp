@@ -8,9 +8,10 @@
 #include <fmt/format.h>
 
 #include "bench/speed/leecher.hpp"
-#include "client/quantities.hpp"
-#include "client/signals.hpp"
+#include "client/base/quantities.hpp"
+#include "client/base/signals.hpp"
 #include "lab/results/statistics.hpp"
+#include "lab/system/process.hpp"
 #include "tests/support/network.hpp"
 
 namespace plexus::bench {
@@ -39,7 +40,7 @@ struct Case {
 double megabytes(choker::Bytes bytes) { return static_cast<double>(bytes) / 1e6; }
 
 // The most private memory that the process had until then.
-double watch_until(const client::Process& process, const std::function<bool()>& done) {
+double watch_until(const lab::Process& process, const std::function<bool()>& done) {
   choker::Bytes peak = 0;
   for (const auto deadline = Clock::now() + patience; !done(); std::this_thread::sleep_for(5ms)) {
     if (Clock::now() > deadline) throw std::runtime_error("not finished in time");
@@ -52,7 +53,7 @@ double watch_until(const client::Process& process, const std::function<bool()>& 
 Figures download_once(const Stage& stage, const std::string& name) {
   const auto file = stage.new_folder("copy") / content_name;
   const auto start = Clock::now();
-  client::Process process = stage.start(name, Role::get, file.parent_path());
+  lab::Process process = stage.start(name, Role::get, file.parent_path());
   // Transmission would go on to seed. It gives the file its name once it is whole.
   const bool stays = name == "transmission";
   const double memory = watch_until(
@@ -69,15 +70,15 @@ Figures download_once(const Stage& stage, const std::string& name) {
 }
 
 // Returns once the seed has checked its data and serves it.
-client::Process start_seed(const Stage& stage, const std::string& name, const Content& content) {
-  client::Process seed = stage.start(name, Role::seed, stage.origin());
+lab::Process start_seed(const Stage& stage, const std::string& name, const Content& content) {
+  lab::Process seed = stage.start(name, Role::seed, stage.origin());
   Leecher(content, crowd, Clock::now() + patience).download();
   return seed;
 }
 
 Figures seed_once(const Stage& stage, const std::string& name) {
   const Content content(stage);
-  const client::Process seed = start_seed(stage, name, content);
+  const lab::Process seed = start_seed(stage, name, content);
   const double cpu_before = cpu_seconds(seed);
   const auto start = Clock::now();
   std::vector<std::future<void>> peers(crowd);
@@ -97,7 +98,7 @@ Figures seed_once(const Stage& stage, const std::string& name) {
 Figures idle_once(const Stage& stage, const std::string& name) {
   constexpr auto span = 20s;
   const Content content(stage);
-  const client::Process seed = start_seed(stage, name, content);
+  const lab::Process seed = start_seed(stage, name, content);
   const auto percent_of_core = [&] {
     const double before = cpu_seconds(seed);
     std::this_thread::sleep_for(span);
@@ -115,7 +116,7 @@ Figures hash_once(const Stage& stage, const std::string& name) {
   const Command create{stage.plexus(), "create", stage.origin() / content_name, "-o", "-",
                        "--format",     name};
   const auto start = Clock::now();
-  client::Process process = stage.start(name == "verify" ? verify : create);
+  lab::Process process = stage.start(name == "verify" ? verify : create);
   const double memory = watch_until(process, [&] { return has_ended(process); });
   const double seconds = seconds_since(start);
   const double cpu = cpu_seconds(process);
@@ -158,7 +159,7 @@ void print_row(const std::string& name, const std::vector<Figures>& runs) {
 // The names take turns, so that a slow minute of the machine's falls on all alike.
 void measure(const Case& chosen, int runs, const std::string& plexus) {
   const Stage stage(chosen.size, plexus);
-  std::optional<client::Process> seed;
+  std::optional<lab::Process> seed;
   if (chosen.needs_seed) {
     seed = stage.start("libtorrent", Role::seed, stage.origin());
     test::eventually([] { return test::accepts_connections(seed_address, seed_port); });

@@ -9,6 +9,7 @@
 #include <fmt/format.h>
 #include <sys/wait.h>
 
+#include "lab/system/process.hpp"
 #include "tests/support/content.hpp"
 
 namespace plexus::bench {
@@ -44,8 +45,8 @@ test::HttpReply answer_announce(const test::HttpRequest& request) {
 Stage::Stage(choker::Bytes size, std::string plexus)
     : plexus_(std::move(plexus)), tracker_(answer_announce) {
   write_noise(new_folder("origin") / content_name, size);
-  client::Process create = start({plexus_, "create", origin() / content_name, "-o", torrent(), "-t",
-                                  tracker_.url("/announce")});
+  lab::Process create = start({plexus_, "create", origin() / content_name, "-o", torrent(), "-t",
+                               tracker_.url("/announce")});
   if (create.wait() != 0) throw std::runtime_error(last_output());
 }
 
@@ -55,7 +56,7 @@ fs::path Stage::new_folder(const std::string& name) const {
   return folder_ / name;
 }
 
-client::Process Stage::start(const std::string& client, Role role, const fs::path& data) const {
+lab::Process Stage::start(const std::string& client, Role role, const fs::path& data) const {
   const bool seeds = role == Role::seed;
   const std::string verb = seeds ? "seed" : "get";
   const std::string address = seeds ? seed_address : getter_address;
@@ -90,11 +91,11 @@ client::Process Stage::start(const std::string& client, Role role, const fs::pat
   return start({"transmission-cli", "--config-dir", state, "--download-dir", data, torrent()});
 }
 
-client::Process Stage::start(const Command& command) const {
+lab::Process Stage::start(const Command& command) const {
   fs::remove(folder_ / "log");
-  return client::Process(command, {.output = folder_ / "log",
-                                   .errors = folder_ / "log",
-                                   .environment = {"XDG_CONFIG_HOME=" + folder_.path().string()}});
+  return lab::Process(command, {.output = folder_ / "log",
+                                .errors = folder_ / "log",
+                                .environment = {"XDG_CONFIG_HOME=" + folder_.path().string()}});
 }
 
 std::string Stage::last_output() const {
@@ -102,7 +103,7 @@ std::string Stage::last_output() const {
   return log.substr(log.size() - std::min<std::size_t>(log.size(), 400));
 }
 
-bool has_ended(const client::Process& process) {
+bool has_ended(const lab::Process& process) {
   siginfo_t facts{};
   return ::waitid(P_PID, process.id(), &facts, WEXITED | WNOHANG | WNOWAIT) != 0 ||
          facts.si_pid != 0;

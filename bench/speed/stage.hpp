@@ -5,7 +5,8 @@
 #include <vector>
 
 #include "bench/measuring.hpp"
-#include "client/files.hpp"
+#include "client/base/files.hpp"
+#include "lab/system/process.hpp"
 #include "tests/support/http_server.hpp"
 
 namespace plexus::bench {
@@ -31,19 +32,19 @@ class Stage {
 
   // The client with its defaults, but for discovery. A seed serves origin() at seed_address.
   // `client` is plexus, plexus:CHOKER, libtorrent, aria2 or transmission.
-  [[nodiscard]] client::Process start(const std::string& client, Role role,
-                                      const std::filesystem::path& data) const;
-  [[nodiscard]] client::Process start(const Command& command) const;
+  [[nodiscard]] lab::Process start(const std::string& client, Role role,
+                                   const std::filesystem::path& data) const;
+  [[nodiscard]] lab::Process start(const Command& command) const;
   // For an error message.
   [[nodiscard]] std::string last_output() const;
 
  private:
   std::string plexus_;
-  client::TemporaryFolder folder_;
+  lab::TemporaryFolder folder_;
   test::HttpServer tracker_;
 };
 
 // Unlike Process::running(), this leaves the process to be measured.
-bool has_ended(const client::Process& process);
+bool has_ended(const lab::Process& process);
 
 }  // namespace plexus::bench

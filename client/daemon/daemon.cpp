@@ -1,15 +1,15 @@
-#include <fmt/core.h>
+#include "client/daemon/daemon.hpp"
+
+#include <fmt/format.h>
 #include <malloc.h>
 
-#include "client/commands/commands.hpp"
+#include "client/base/signals.hpp"
 #include "client/daemon/http/gate.hpp"
 #include "client/daemon/http/web_root.hpp"
-#include "client/daemon/reports.hpp"
+#include "client/daemon/rpc/reports.hpp"
 #include "client/daemon/rpc/rpc.hpp"
 #include "client/daemon/transmission_import.hpp"
 #include "client/daemon/watched_folder.hpp"
-#include "client/display/display.hpp"
-#include "client/signals.hpp"
 #include "protocol_ext/endpoint.hpp"
 
 namespace plexus::client::daemon {
@@ -24,7 +24,7 @@ bool is_rpc_path(const std::string& path) {
 // Everything runs on one thread, which sleeps in the HTTP server.
 class Daemon {
  public:
-  Daemon(const Options& options, const EventSink& events)
+  Daemon(const DaemonOptions& options, const EventSink& events)
       : events_(events),
         gate_(options, read_password(options)),
         web_root_(options.web_root),
@@ -118,15 +118,10 @@ class Daemon {
 };
 
 }  // namespace
-}  // namespace plexus::client::daemon
 
-namespace plexus::client {
-
-void run_daemon(const Options& options) {
-  exit_on_signal(ExitCode::done);
+void run(const DaemonOptions& options, const EventSink& events) {
   ::mallopt(M_ARENA_MAX, 1);  // so that what one thread frees, another can use
-  const auto display = options.json ? make_json_display() : make_text_display(false, options.quiet);
-  daemon::Daemon(options, [&](const Event& event) { display->event(event); }).run();
+  Daemon(options, events).run();
 }
 
-}  // namespace plexus::client
+}  // namespace plexus::client::daemon

@@ -3,15 +3,15 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <libtorrent/bdecode.hpp>
 #include <libtorrent/torrent_info.hpp>
 
-#include "client/daemon/arguments.hpp"
-#include "client/exact_json.hpp"
-#include "client/files.hpp"
-#include "client/source/link.hpp"
-#include "client/text.hpp"
+#include "client/base/files.hpp"
+#include "client/base/json.hpp"
+#include "client/base/text.hpp"
+#include "client/daemon/library/arguments.hpp"
+#include "client/torrent/link.hpp"
 
 namespace plexus::client::daemon {
 namespace {
@@ -154,7 +154,7 @@ void import_settings(const std::filesystem::path& file, Library& library) {
   theirs["seedRatioLimit"] = theirs["ratio-limit"];
   theirs["seedRatioLimited"] = theirs["ratio-limit-enabled"];
   theirs["encryption"] = theirs["encryption"] == 2 ? Json("required") : Json();
-  const Json defaults = Settings::from(Options()).to_json();
+  const Json defaults = Settings::from(DaemonOptions()).to_json();
   const Json ours = library.settings().to_json();
   for (const auto& [key, value] : ours.items()) {
     if (value != defaults[key]) theirs.erase(key);

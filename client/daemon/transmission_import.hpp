@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "client/daemon/library.hpp"
+#include "client/daemon/library/library.hpp"
 
 namespace plexus::client::daemon {
 

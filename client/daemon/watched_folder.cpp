@@ -1,10 +1,10 @@
 #include "client/daemon/watched_folder.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/stat.h>
 
-#include "client/files.hpp"
-#include "client/source/link.hpp"
+#include "client/base/files.hpp"
+#include "client/torrent/link.hpp"
 
 namespace plexus::client::daemon {
 namespace {

@@ -4,7 +4,7 @@
 #include <map>
 #include <string>
 
-#include "client/daemon/library.hpp"
+#include "client/daemon/library/library.hpp"
 
 namespace plexus::client::daemon {
 

@@ -12,7 +12,7 @@
 #include <libtorrent/extensions.hpp>
 
 #include "choker/address.hpp"
-#include "client/disk/torrent_files.hpp"
+#include "client/engine/disk/torrent_files.hpp"
 
 namespace plexus::client {
 

@@ -11,9 +11,9 @@
 #include <libtorrent/torrent_status.hpp>
 #include <sys/resource.h>
 
+#include "client/base/text.hpp"
 #include "client/engine/file_check.hpp"
-#include "client/ring/membership.hpp"
-#include "client/text.hpp"
+#include "client/engine/membership.hpp"
 #include "protocol_ext/endpoint.hpp"
 
 namespace plexus::client {
@@ -34,9 +34,9 @@ constexpr int usual_redial_seconds = 30;
 constexpr int hurried_redial_seconds = 2;
 constexpr const char* dht_record = "dht";
 
-bool uses_dht(const Options& options) { return options.discovery && options.dht; }
+bool uses_dht(const EngineSettings& options) { return options.discovery && options.dht; }
 
-void apply_options(const Options& options, lt::settings_pack& settings) {
+void apply_options(const EngineSettings& options, lt::settings_pack& settings) {
   using Setting = lt::settings_pack;
   hash_on_all_cores(settings);
   settings.set_int(Setting::listen_queue_size, 128);
@@ -82,7 +82,7 @@ void raise_open_file_limit() {
   ::setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-SessionOptions session_options(const Options& options, StateFolder& state, Network& network,
+SessionOptions session_options(const EngineSettings& options, StateFolder& state, Network& network,
                                const Membership* ring) {
   raise_open_file_limit();
   return {.listen = options.listen,
@@ -99,7 +99,24 @@ SessionOptions session_options(const Options& options, StateFolder& state, Netwo
           .adjust = [&options](lt::settings_pack& settings) { apply_options(options, settings); }};
 }
 
-std::vector<choker::Endpoint> look_up(const std::vector<HostPort>& peers) {
+NetworkSettings network_settings(const EngineSettings& options) {
+  for (const HostPort& peer : options.peers) {
+    lt::error_code is_name;
+    lt::make_address(peer.host, is_name);
+    if (!is_name || !options.route.proxy) continue;
+    throw Failure(
+        ExitCode::usage,
+        fmt::format("--peer {}: give its address, since looking it up would go around the proxy",
+                    quote(peer.host)));
+  }
+  return {options.whole_route(), options.block_lists, options.dht_hosts(),
+          !options.ring.empty()                 ? "the ring"
+          : options.transport == Transport::utp ? "uTP"
+                                                : ""};
+}
+
+std::vector<choker::Endpoint> look_up(const std::vector<HostPort>& peers, const Network& network,
+                                      const EventSink& events) {
   boost::asio::io_context context;
   lt::tcp::resolver resolver(context);
   std::vector<choker::Endpoint> endpoints;
@@ -108,6 +125,8 @@ std::vector<choker::Endpoint> look_up(const std::vector<HostPort>& peers) {
     for (const auto& entry :
          resolver.resolve(host, std::to_string(port), lt::tcp::resolver::numeric_service, error)) {
       endpoints.push_back(protocol_ext::from_asio(entry.endpoint()));
+      if (!network.blocked().blocks(endpoints.back().address)) continue;
+      events({"warning", Event::Level::warning, "the peer " + host + " is on a block list"});
     }
     if (error) {
       throw Failure(ExitCode::network,
@@ -129,10 +148,10 @@ bool has_tcp_peer(const Transfer& transfer) {
 
 }  // namespace
 
-Engine::Engine(const Options& options, const EventSink& events)
+Engine::Engine(const EngineSettings& options, const EventSink& events)
     : options_(options),
       state_(options.state, events),
-      network_(options, events),
+      network_(network_settings(options), events),
       ring_(join_ring(options, network_, events)),
       session_(session_options(options_, state_, network_, ring_.get())),
       // An alert is what ends the wait in step().
@@ -141,7 +160,7 @@ Engine::Engine(const Options& options, const EventSink& events)
       context_{.session = session_,
                .surroundings = {network_, errands_, web_runs_, throttle_, endpoint().port},
                .events = events,
-               .peers = look_up(options.peers),
+               .peers = look_up(options.peers, network_, events),
                .trackers = options.trackers,
                .pex = options.pex,
                .sequential = options.sequential,
@@ -171,7 +190,7 @@ void Engine::remove(const Transfer& transfer) {
   transfers_.erase(places_.extract(&transfer).mapped());
 }
 
-void Engine::reconfigure(const Options& options) {
+void Engine::reconfigure(const EngineSettings& options) {
   const bool pex_changed = options.pex != options_.pex;
   options_ = options;
   session_.reconfigure(session_options(options_, state_, network_, ring_.get()));

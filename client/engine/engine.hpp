@@ -6,10 +6,10 @@
 #include <memory>
 #include <unordered_map>
 
+#include "client/engine/settings.hpp"
 #include "client/engine/state_folder.hpp"
 #include "client/engine/transfer.hpp"
-#include "client/network/network.hpp"
-#include "client/options.hpp"
+#include "client/net/network.hpp"
 
 namespace plexus::client {
 
@@ -21,7 +21,7 @@ class Engine {
   static constexpr std::chrono::milliseconds refresh_interval{500};
 
   // Throws Failure if it cannot listen, or cannot use a state folder that was named.
-  Engine(const Options& options, const EventSink& events);
+  Engine(const EngineSettings& options, const EventSink& events);
   ~Engine();
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
@@ -39,7 +39,7 @@ class Engine {
   // Destroys a transfer that has stopped.
   void remove(const Transfer& transfer);
   // Takes the rate limits, the port, the encryption, the transport and the kinds of discovery.
-  void reconfigure(const Options& options);
+  void reconfigure(const EngineSettings& options);
 
   // Handles what has happened, waiting a moment if nothing has. True if the transfers' status
   // was refreshed, which is twice a second.
@@ -60,7 +60,7 @@ class Engine {
   void adapt_connections();
   void greet_dht();
 
-  Options options_;
+  EngineSettings options_;
   StateFolder state_;
   Network network_;
   std::unique_ptr<Membership> ring_;  // null without --ring

@@ -5,16 +5,16 @@
 #include <set>
 #include <thread>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <libtorrent/alert_types.hpp>
 #include <libtorrent/session.hpp>
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
 
+#include "client/base/failure.hpp"
+#include "client/base/quantities.hpp"
+#include "client/base/text.hpp"
 #include "client/engine/session_torrent.hpp"
-#include "client/failure.hpp"
-#include "client/quantities.hpp"
-#include "client/text.hpp"
 
 namespace plexus::client {
 namespace {

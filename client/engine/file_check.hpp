@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "client/disk/torrent_files.hpp"
+#include "client/engine/disk/torrent_files.hpp"
 #include "client/engine/stored_files.hpp"
 
 namespace plexus::client {

@@ -2,9 +2,9 @@
 
 #include <fmt/format.h>
 
-#include "client/failure.hpp"
-#include "client/network/web_client.hpp"
-#include "client/source/link.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/url.hpp"
+#include "client/net/web_client.hpp"
 
 namespace plexus::client {
 namespace {

@@ -6,7 +6,7 @@
 #include <memory>
 
 #include "client/engine/surroundings.hpp"
-#include "client/source/source.hpp"
+#include "client/torrent/source.hpp"
 
 namespace plexus::client {
 

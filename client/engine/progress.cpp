@@ -6,7 +6,7 @@
 #include <libtorrent/peer_info.hpp>
 #include <libtorrent/torrent_status.hpp>
 
-#include "client/quantities.hpp"
+#include "client/base/quantities.hpp"
 #include "protocol_ext/endpoint.hpp"
 
 namespace plexus::client {

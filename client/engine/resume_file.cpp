@@ -7,10 +7,10 @@
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/write_resume_data.hpp>
 
+#include "client/base/text.hpp"
 #include "client/engine/file_check.hpp"
 #include "client/engine/transfer.hpp"
-#include "client/source/file_choice.hpp"
-#include "client/text.hpp"
+#include "client/torrent/file_choice.hpp"
 
 namespace plexus::client {
 

@@ -3,9 +3,9 @@
 #include <libtorrent/session.hpp>
 #include <libtorrent/torrent_info.hpp>
 
-#include "client/disk/disk.hpp"
+#include "client/base/failure.hpp"
+#include "client/engine/disk/disk.hpp"
 #include "client/engine/farewell.hpp"
-#include "client/failure.hpp"
 #include "protocol_ext/endpoint.hpp"
 
 namespace plexus::client {

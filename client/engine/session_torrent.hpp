@@ -4,8 +4,8 @@
 #include <libtorrent/torrent_handle.hpp>
 
 #include "client/engine/bans.hpp"
+#include "client/engine/session.hpp"
 #include "client/engine/torrent_store.hpp"
-#include "client/session.hpp"
 
 namespace plexus::client {
 

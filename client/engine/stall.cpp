@@ -6,7 +6,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "client/source/link.hpp"
+#include "client/base/url.hpp"
 
 namespace plexus::client {
 namespace {

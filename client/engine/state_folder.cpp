@@ -9,9 +9,8 @@
 #include <libtorrent/hasher.hpp>
 #include <sys/file.h>
 
-#include "client/failure.hpp"
-#include "client/files.hpp"
-#include "client/options.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/files.hpp"
 #include "protocol_ext/choking.hpp"
 #include "protocol_ext/stored_ledger.hpp"
 
@@ -53,8 +52,7 @@ void remove_leftovers(const std::filesystem::path& folder) {
 }  // namespace
 
 StateFolder::StateFolder(const std::filesystem::path& named, EventSink events)
-    : folder_(named.empty() ? xdg_folder("XDG_STATE_HOME", ".local/state") : named),
-      events_(std::move(events)) {
+    : folder_(state_folder_or_usual(named)), events_(std::move(events)) {
   if (folder_.empty()) {
     warn("HOME is not set, so no state is kept; name a folder with --state");
     return;

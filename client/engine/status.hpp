@@ -1,14 +1,10 @@
 // What the engine tells its user interface. Plain data; all text in it is untrusted.
 #pragma once
 
-#include <filesystem>
-#include <functional>
 #include <optional>
 #include <string>
-#include <utility>
-#include <variant>
-#include <vector>
 
+#include "client/base/events.hpp"
 #include "protocol_ext/report.hpp"
 
 namespace plexus::client {
@@ -50,23 +46,5 @@ struct TransferStatus {
   std::string stalled;  // why nothing moves, or empty
   protocol_ext::TorrentReport choking;
 };
-
-struct Event {
-  enum class Level : std::uint8_t {
-    detail,  // for scripts alone
-    notice,
-    result,  // its message is the command's output
-    warning,
-    error,
-  };
-  std::string type;
-  Level level;
-  std::string message;
-  std::vector<std::pair<std::string, std::variant<std::int64_t, std::string>>> fields;
-  std::string name;  // of the torrent, if it concerns one
-  std::string info_hash;
-};
-
-using EventSink = std::function<void(const Event&)>;
 
 }  // namespace plexus::client

@@ -5,14 +5,14 @@
 #include <set>
 
 #include <fcntl.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <libtorrent/hasher.hpp>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "client/disk/part_file.hpp"
-#include "client/files.hpp"
-#include "client/text.hpp"
+#include "client/base/files.hpp"
+#include "client/base/text.hpp"
+#include "client/engine/disk/part_file.hpp"
 
 namespace plexus::client {
 namespace {

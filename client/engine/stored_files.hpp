@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "client/source/source.hpp"
+#include "client/torrent/source.hpp"
 
 namespace plexus::client {
 

@@ -4,9 +4,9 @@
 #include <map>
 #include <string>
 
-#include "client/chores.hpp"
-#include "client/network/network.hpp"
-#include "client/network/throttle.hpp"
+#include "client/base/chores.hpp"
+#include "client/net/network.hpp"
+#include "client/net/throttle.hpp"
 
 namespace plexus::client {
 

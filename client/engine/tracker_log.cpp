@@ -5,7 +5,7 @@
 #include <fmt/format.h>
 #include <libtorrent/alert_types.hpp>
 
-#include "client/text.hpp"
+#include "client/base/text.hpp"
 
 namespace plexus::client {
 namespace {

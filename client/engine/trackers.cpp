@@ -9,9 +9,9 @@
 #include <libtorrent/session.hpp>
 #include <libtorrent/torrent_info.hpp>
 
-#include "client/network/web_client.hpp"
-#include "client/source/link.hpp"
-#include "client/text.hpp"
+#include "client/base/text.hpp"
+#include "client/base/url.hpp"
+#include "client/net/web_client.hpp"
 
 namespace plexus::client {
 namespace {

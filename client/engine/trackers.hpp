@@ -6,8 +6,8 @@
 #include <set>
 
 #include "client/engine/farewell.hpp"
+#include "client/engine/session.hpp"
 #include "client/engine/tracker_log.hpp"
-#include "client/session.hpp"
 
 namespace plexus::client {
 

@@ -6,10 +6,10 @@
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
 
+#include "client/base/quantities.hpp"
+#include "client/base/text.hpp"
+#include "client/base/url.hpp"
 #include "client/engine/file_check.hpp"
-#include "client/quantities.hpp"
-#include "client/source/link.hpp"
-#include "client/text.hpp"
 
 namespace plexus::client {
 namespace {

@@ -15,12 +15,12 @@
 
 #include <libtorrent/add_torrent_params.hpp>
 
+#include "client/base/failure.hpp"
 #include "client/engine/link_fetch.hpp"
 #include "client/engine/progress.hpp"
 #include "client/engine/session_torrent.hpp"
 #include "client/engine/trackers.hpp"
 #include "client/engine/web_seeds.hpp"
-#include "client/failure.hpp"
 
 namespace plexus::client {
 

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 #include <libtorrent/torrent_info.hpp>
 
-#include "client/source/link.hpp"
+#include "client/base/url.hpp"
 
 namespace plexus::client {
 

@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
-#include "client/network/web_client.hpp"
-#include "client/source/names.hpp"
+#include "client/net/web_client.hpp"
+#include "client/torrent/names.hpp"
 
 namespace plexus::client {
 

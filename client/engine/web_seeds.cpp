@@ -7,8 +7,8 @@
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
 
-#include "client/source/link.hpp"
-#include "client/text.hpp"
+#include "client/base/text.hpp"
+#include "client/base/url.hpp"
 
 namespace plexus::client {
 namespace {

@@ -5,7 +5,7 @@
 
 #include <CLI/CLI.hpp>
 
-#include "client/text.hpp"
+#include "client/base/text.hpp"
 #include "lab/commands/run_command.hpp"
 #include "lab/containers/docker.hpp"
 #include "lab/containers/inside.hpp"

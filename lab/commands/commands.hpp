@@ -1,6 +1,6 @@
 #pragma once
 
-#include "client/command_line.hpp"
+#include "client/cli/command_line.hpp"
 
 namespace plexus::lab {
 

@@ -11,8 +11,8 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "client/failure.hpp"
-#include "client/text.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/text.hpp"
 #include "lab/scenario_file.hpp"
 
 namespace plexus::lab {

@@ -14,10 +14,10 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
-#include "client/failure.hpp"
-#include "client/files.hpp"
-#include "client/quantities.hpp"
-#include "client/text.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/files.hpp"
+#include "client/base/quantities.hpp"
+#include "client/base/text.hpp"
 #include "lab/output/output.hpp"
 #include "lab/results/results_file.hpp"
 

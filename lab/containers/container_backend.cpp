@@ -7,12 +7,13 @@
 
 #include <fmt/format.h>
 
-#include "client/failure.hpp"
-#include "client/text.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/text.hpp"
 #include "lab/backend.hpp"
 #include "lab/containers/deployment.hpp"
 #include "lab/containers/wire.hpp"
 #include "lab/swarm/content.hpp"
+#include "lab/system/process.hpp"
 
 namespace plexus::lab {
 namespace {
@@ -35,7 +36,7 @@ bool await_end(const Deployment& deployment, const RunControl& control) {
   std::string last;
   Steady::time_point deadline = Steady::now() + std::chrono::minutes(5);
   while (!control.cancelled()) {
-    const client::ProcessResult log = try_command(deployment.log_command(false));
+    const ProcessResult log = try_command(deployment.log_command(false));
     const std::string line(client::trim(log.output));
     if (line == end_line) return true;
     if (line.starts_with(error_line)) fail_run(line.substr(error_line.size()));

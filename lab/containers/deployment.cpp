@@ -8,9 +8,10 @@
 #include <thread>
 #include <utility>
 
-#include "client/files.hpp"
-#include "client/text.hpp"
+#include "client/base/files.hpp"
+#include "client/base/text.hpp"
 #include "lab/containers/wire.hpp"
+#include "lab/system/process.hpp"
 
 namespace plexus::lab {
 namespace {
@@ -65,13 +66,13 @@ class ComposeDeployment final : public Deployment {
   ~ComposeDeployment() override { remove(); }
 
   void start(const Plan& plan, const std::string& image) override {
-    const client::TemporaryFolder folder;
+    const TemporaryFolder folder;
     const std::string file = (folder / "compose.yaml").string();
     const Command up =
         joined(compose_, {"--project-name", name_, "--file", file, "up", "--detach"});
     for (int tries = 0;; ++tries) {
       client::write_atomically(file, compose_file({plan, pick_subnet()}, image, false));
-      const client::ProcessResult result = try_command(up);
+      const ProcessResult result = try_command(up);
       if (result.exit_code == 0) break;
       // Another run may have taken the same subnet just now.
       if (tries == 5 || result.errors.find("overlap") == std::string::npos)
@@ -113,7 +114,7 @@ class StackDeployment final : public Deployment {
   }
 
   void start(const Plan& plan, const std::string& image) override {
-    const client::TemporaryFolder folder;
+    const TemporaryFolder folder;
     const std::string file = (folder / "stack.yaml").string();
     client::write_atomically(file, compose_file({plan, pick_subnet()}, image, true));
     run_command({"docker", "stack", "deploy", "--resolve-image", "never", "--with-registry-auth",

@@ -10,9 +10,10 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "client/failure.hpp"
-#include "client/files.hpp"
-#include "client/text.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/files.hpp"
+#include "client/base/text.hpp"
+#include "lab/system/process.hpp"
 
 namespace plexus::lab {
 namespace {
@@ -38,18 +39,17 @@ void copy_into(const fs::path& root, const fs::path& file, const fs::path& place
 
 }  // namespace
 
-client::ProcessResult try_command(const Command& command) {
+ProcessResult try_command(const Command& command) {
   // Starting many containers at once can outlast docker-compose's usual minute.
-  return client::run_process(command,
-                             {.environment = {"COMPOSE_HTTP_TIMEOUT=600"}, .own_group = true},
-                             std::chrono::minutes(15));
+  return run_process(command, {.environment = {"COMPOSE_HTTP_TIMEOUT=600"}, .own_group = true},
+                     std::chrono::minutes(15));
 }
 
 void fail_run(const std::string& message) {
   throw client::Failure(client::ExitCode::other, message);
 }
 
-void fail_command(const Command& command, const client::ProcessResult& result) {
+void fail_command(const Command& command, const ProcessResult& result) {
   const std::string_view errors = client::trim(result.errors);
   // docker-compose ends with a summary that names no cause.
   std::size_t start = errors.find("ERROR");
@@ -59,7 +59,7 @@ void fail_command(const Command& command, const client::ProcessResult& result) {
 }
 
 std::string run_command(const Command& command) {
-  const client::ProcessResult result = try_command(command);
+  const ProcessResult result = try_command(command);
   if (result.exit_code != 0) fail_command(command, result);
   return result.output;
 }
@@ -70,7 +70,7 @@ std::vector<std::string> words_of(const std::string& text) {
 }
 
 void require_docker() {
-  if (!client::is_installed("docker")) {
+  if (!is_installed("docker")) {
     fail_run(
         "Docker is not installed; install docker.io and docker-compose, or use "
         "--backend local");
@@ -86,14 +86,14 @@ void require_docker() {
 
 Command find_compose() {
   if (try_command({"docker", "compose", "version"}).exit_code == 0) return {"docker", "compose"};
-  if (client::is_installed("docker-compose")) return {"docker-compose"};
+  if (is_installed("docker-compose")) return {"docker-compose"};
   fail_run("neither 'docker compose' nor 'docker-compose' is installed");
 }
 
 std::string unique_name() { return fmt::format("plexus-lab-{:08x}", std::random_device()()); }
 
 void build_image(const std::string& tag, const std::vector<std::string>& programs) {
-  const client::TemporaryFolder folder;
+  const TemporaryFolder folder;
   const fs::path root = folder / "root";
   copy_into(root, "/proc/self/exe", "/usr/bin/plexus");
   std::vector<fs::path> sources{root / "usr/bin/plexus"};

@@ -4,18 +4,18 @@
 #include <string>
 #include <vector>
 
-#include "client/process.hpp"
+#include "lab/system/process.hpp"
 
 namespace plexus::lab {
 
 using Command = std::vector<std::string>;
 
 // Out of reach of the terminal's Ctrl-C, which would leave its work half done.
-client::ProcessResult try_command(const Command& command);
+ProcessResult try_command(const Command& command);
 // Its standard output.
 std::string run_command(const Command& command);
 [[noreturn]] void fail_run(const std::string& message);
-[[noreturn]] void fail_command(const Command& command, const client::ProcessResult& result);
+[[noreturn]] void fail_command(const Command& command, const ProcessResult& result);
 std::vector<std::string> words_of(const std::string& text);
 
 void require_docker();

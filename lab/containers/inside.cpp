@@ -7,18 +7,21 @@
 #include <thread>
 #include <utility>
 
+#include <boost/asio/io_context.hpp>
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 #include <unistd.h>
 
-#include "client/failure.hpp"
-#include "client/files.hpp"
-#include "client/text.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/files.hpp"
+#include "client/base/text.hpp"
+#include "client/net/rpc_client.hpp"
 #include "lab/containers/docker.hpp"
 #include "lab/containers/wire.hpp"
 #include "lab/swarm/agent.hpp"
 #include "lab/swarm/http.hpp"
 #include "lab/swarm/referee.hpp"
+#include "lab/system/process.hpp"
 #include "protocol_ext/endpoint.hpp"
 
 namespace plexus::lab {
@@ -62,7 +65,7 @@ void learn_neighbours(const Assignment& assignment, const std::vector<std::strin
     }
   }
   add(assignment.referee_address(), links.back());
-  const client::TemporaryFolder folder;
+  const TemporaryFolder folder;
   client::write_atomically(folder / "script", script);
   run_command({"ip", "-batch", (folder / "script").string()});
 }
@@ -104,17 +107,16 @@ void referee_run(const std::string& assignment_text) {
   const std::string info = make_info(assignment.plan.shape());
   Meeting meeting(assignment);
   Referee referee(assignment.plan, 2 * container_report_interval);
-  const auto answer = [&](const HttpRequest& request,
-                          const choker::Address& from) -> std::optional<std::string> {
-    const std::string& target = request.target;
+  const auto answer = [&](const client::HttpRequest& request) -> std::optional<std::string> {
+    const std::string& target = request.path;
     if (target == "/assignment") return assignment_text;
     if (target == "/info") return info;
     if (target == "/report") return encode_orders(referee.take(decode_report(request.body)));
     if (target.starts_with("/join/"))
       return meeting.join(std::stoul(target.substr(6)), request.body);
-    return referee.announce(target, from);
+    return referee.announce(target + request.query, request.from);
   };
-  const HttpServer server({choker::Address::v4(0), referee_port}, answer);
+  const BackgroundServer server({choker::Address::v4(0), referee_port}, answer);
 
   Referee::Status status;
   for (int beat = 0; !status.over; ++beat) {
@@ -136,12 +138,13 @@ void referee_run(const std::string& assignment_text) {
   std::cout << end_line << std::endl;
 }
 
-std::string call_referee(const choker::Endpoint& referee, const HttpRequest& request) {
-  HttpResponse response = http_call(referee, request);
-  if (response.status != 200) {
-    throw client::Failure(client::ExitCode::network, "the referee refused: " + response.body);
-  }
-  return std::move(response.body);
+choker::Address look_up_host(const std::string& name) {
+  boost::asio::io_context context;
+  lt::error_code error;
+  const auto found = lt::tcp::resolver(context).resolve(lt::tcp::v4(), name, "", {}, error);
+  if (!error) return protocol_ext::from_asio(found.begin()->endpoint().address());
+  throw client::Failure(client::ExitCode::network,
+                        "cannot look up " + name + ": " + error.message());
 }
 
 // For what fails until the other containers have started.
@@ -158,9 +161,9 @@ auto keep_trying(Attempt attempt) {
 }
 
 void take_part_in_run(const choker::Endpoint& referee, const Assignment& assignment, int peer) {
-  const std::string info = call_referee(referee, {"/info"});
+  const std::string info = client::RpcClient(referee).call("/info");
   const std::string links = keep_trying([&] {
-    return call_referee(referee, {fmt::format("/join/{}", peer), own_link_address()});
+    return client::RpcClient(referee).call(fmt::format("/join/{}", peer), own_link_address());
   });
   add_address(assignment.address_of(peer));
   learn_neighbours(assignment, words_of(links));
@@ -169,7 +172,7 @@ void take_part_in_run(const choker::Endpoint& referee, const Assignment& assignm
   const choker::Endpoint tracker{assignment.referee_address(), referee_port};
   const auto url = fmt::format("http://{}/announce/{}", protocol_ext::to_string(tracker), peer);
   const auto ask = [&](const Report& report) {
-    return decode_orders(call_referee(referee, {"/report", encode_report(report)}));
+    return decode_orders(client::RpcClient(referee).call("/report", encode_report(report)));
   };
   const auto take_address = [&](int turn) {
     if (turn > 0) add_address(assignment.address_of(peer, turn));
@@ -196,12 +199,13 @@ void serve_as_peer(const std::string& referee_host, int peer) {
   require_container();
   const choker::Endpoint referee{keep_trying([&] { return look_up_host(referee_host); }),
                                  referee_port};
-  const std::string text = keep_trying([&] { return call_referee(referee, {"/assignment"}); });
+  const std::string text =
+      keep_trying([&] { return client::RpcClient(referee).call("/assignment"); });
   try {
     take_part_in_run(referee, decode_assignment(text), peer);
   } catch (const std::exception& error) {
-    call_referee(referee,
-                 {"/report", encode_report({.peer = peer, .last = true, .error = error.what()})});
+    client::RpcClient(referee).call(
+        "/report", encode_report({.peer = peer, .last = true, .error = error.what()}));
     throw;
   }
 }

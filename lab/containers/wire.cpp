@@ -5,7 +5,7 @@
 #include <boost/algorithm/hex.hpp>
 #include <fmt/format.h>
 
-#include "client/text.hpp"
+#include "client/base/text.hpp"
 #include "lab/results/json.hpp"
 
 namespace plexus::lab {

@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 
-#include "client/text.hpp"
+#include "client/base/text.hpp"
 #include "lab/output/output.hpp"
 
 namespace plexus::lab {

@@ -1,6 +1,6 @@
 #include "lab/output/output.hpp"
 
-#include "client/files.hpp"
+#include "client/base/files.hpp"
 #include "lab/output/charts.hpp"
 #include "lab/results/results_file.hpp"
 

@@ -6,7 +6,7 @@
 
 #include <fmt/format.h>
 
-#include "client/text.hpp"
+#include "client/base/text.hpp"
 
 namespace plexus::lab {
 namespace {

@@ -6,7 +6,7 @@
 
 #include <fmt/format.h>
 
-#include "client/quantities.hpp"
+#include "client/base/quantities.hpp"
 #include "lab/results/verdict.hpp"
 
 namespace plexus::lab {

@@ -2,7 +2,7 @@
 #include <sstream>
 #include <utility>
 
-#include "client/text.hpp"
+#include "client/base/text.hpp"
 #include "lab/output/output.hpp"
 #include "lab/results/verdict.hpp"
 

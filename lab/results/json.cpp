@@ -4,17 +4,14 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "client/exact_json.hpp"
+#include "client/base/json.hpp"
 #include "lab/names.hpp"
 #include "lab/scenario_file.hpp"
 
 namespace plexus::lab {
 namespace {
 
-using client::exactly;
-
 BytesByReason decode_reasons(const Json& json) {
-  client::require_whole_numbers(json);
   BytesByReason bytes{};
   for (int reason = 0; reason < choker::reason_count; ++reason) {
     bytes[reason] =
@@ -92,16 +89,15 @@ PeerResult decode_peer(const Json& json) {
                   .first_piece = decode_time(json.at("first_piece")),
                   .finished = decode_time(json.at("finished")),
                   .left = decode_time(json.at("left")),
-                  .held = exactly<Bytes>(json.at("held")),
-                  .held_when_honest_done = exactly<Bytes>(json.at("held_when_honest_done")),
-                  .received = exactly<Bytes>(json.at("received")),
-                  .received_from_seeds = exactly<Bytes>(json.at("received_from_seeds")),
+                  .held = json.at("held").get<Bytes>(),
+                  .held_when_honest_done = json.at("held_when_honest_done").get<Bytes>(),
+                  .received = json.at("received").get<Bytes>(),
+                  .received_from_seeds = json.at("received_from_seeds").get<Bytes>(),
                   .sent = decode_reasons(json.at("sent")),
-                  .sent_to_group = exactly<std::vector<Bytes>>(json.at("sent_to_group")),
+                  .sent_to_group = json.at("sent_to_group").get<std::vector<Bytes>>(),
                   .served_by_seeds = decode_reasons(json.at("served_by_seeds")),
                   .served_by_downloaders = decode_reasons(json.at("served_by_downloaders")),
-                  .extension_bytes = exactly<Bytes>(json.at("extension_bytes"))};
-  client::require_whole_numbers(json.at("walks"));
+                  .extension_bytes = json.at("extension_bytes").get<Bytes>()};
   for (const auto& [name, count] : walk_counters) {
     peer.walks.*count = json.at("walks").value(std::string(name), std::int64_t{});
   }
@@ -141,7 +137,7 @@ RunResult decode_run(const Json& json, const Plan& plan) {
         {decode_moment(sample.at("time")), sample.at("held").get<std::vector<double>>()});
   }
   for (const Json& sample : json.at("estimates")) {
-    run.estimates.push_back({decode_moment(sample.at("time")), exactly<int>(sample.at("peer")),
+    run.estimates.push_back({decode_moment(sample.at("time")), sample.at("peer").get<int>(),
                              decode_estimates(sample.at("values"))});
   }
   check_fit(run, plan);

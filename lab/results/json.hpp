@@ -4,8 +4,7 @@
 
 #include <optional>
 
-#include <nlohmann/json.hpp>
-
+#include "client/base/json.hpp"
 #include "lab/plan.hpp"
 #include "lab/run_result.hpp"
 

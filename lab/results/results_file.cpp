@@ -4,9 +4,9 @@
 
 #include <fmt/format.h>
 
-#include "client/exact_json.hpp"
-#include "client/failure.hpp"
-#include "client/files.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/files.hpp"
+#include "client/base/json.hpp"
 #include "lab/results/json.hpp"
 #include "lab/results/verdict.hpp"
 
@@ -72,8 +72,7 @@ Json encode_summary(const Summary& summary) {
 }
 
 Run decode_saved_run(const Json& json, const Json& scenario, const Results& results) {
-  Run run{.contender = client::exactly<int>(json.at("choker")),
-          .number = client::exactly<int>(json.at("run"))};
+  Run run{.contender = json.at("choker").get<int>(), .number = json.at("run").get<int>()};
   if (run.contender < 0 || run.contender >= std::ssize(results.contenders) || run.number < 0 ||
       run.number > most_saved_runs) {
     throw std::runtime_error("a run's choker or number is out of range");
@@ -102,7 +101,7 @@ Results decode_results(const Json& json) {
     results.trials.push_back({trial.at("value"), decode_scenario(trial.at("scenario"))});
   }
   for (const Json& run : json.at("runs")) {
-    const auto trial = client::exactly<std::size_t>(run.at("trial"));
+    const auto trial = run.at("trial").get<std::size_t>();
     const Json& scenario = json.at("trials").at(trial).at("scenario");
     results.trials[trial].runs.push_back(decode_saved_run(run, scenario, results));
   }

@@ -5,7 +5,7 @@
 
 #include <fmt/format.h>
 
-#include "client/files.hpp"
+#include "client/base/files.hpp"
 #include "lab/output/output.hpp"
 #include "lab/output/svg.hpp"
 #include "lab/results/json.hpp"

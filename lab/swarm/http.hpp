@@ -1,51 +1,41 @@
-// Just enough HTTP for the tracker, the agents' reports and other clients' RPC.
+// The client's HTTP server on a thread of its own, for the tracker and the agents' reports.
 #pragma once
 
-#include <cstdint>
-#include <functional>
-#include <map>
-#include <memory>
-#include <optional>
-#include <string>
+#include <thread>
 
-#include "choker/address.hpp"
+#include "client/net/http_server.hpp"
 
 namespace plexus::lab {
 
-struct HttpRequest {
-  std::string target;
-  std::string body;  // with one it is a POST
-  std::map<std::string, std::string> headers;
-};
-
-struct HttpResponse {
-  int status = 0;
-  std::string body;
-  std::map<std::string, std::string> headers;  // names in lower case
-};
-
-// Serves on a thread of its own until it is destroyed.
-class HttpServer {
+class BackgroundServer {
  public:
   // Gives the body; nothing means 404, and an exception 400.
-  using Handler =
-      std::function<std::optional<std::string>(const HttpRequest&, const choker::Address& from)>;
+  using Handler = std::function<std::optional<std::string>(const client::HttpRequest&)>;
 
   // Port 0 is any free one.
-  HttpServer(choker::Endpoint endpoint, Handler handler);
-  ~HttpServer();
+  BackgroundServer(const choker::Endpoint& endpoint, const Handler& handler)
+      : server_(endpoint, {.connections = 4096}), port_(server_.endpoint().port) {
+    const auto serve = [handler](const client::HttpRequest& request,
+                                 const client::Respond& respond) {
+      try {
+        const auto body = handler(request);
+        respond({body ? 200 : 404, body.value_or("")});
+      } catch (const std::exception& error) {
+        respond({400, error.what()});
+      }
+    };
+    server_.set_handler({[](const auto&) { return std::nullopt; }, serve});
+    thread_ = std::jthread([this](const std::stop_token& stop) {
+      while (!stop.stop_requested()) server_.poll(std::chrono::milliseconds(50));
+    });
+  }
 
-  [[nodiscard]] std::uint16_t port() const;
+  [[nodiscard]] std::uint16_t port() const { return port_; }
 
  private:
-  struct State;
-  std::unique_ptr<State> state_;
+  client::HttpServer server_;
+  std::uint16_t port_;
+  std::jthread thread_;
 };
-
-// Throws client::Failure (network) if there is no answer within ten seconds.
-HttpResponse http_call(const choker::Endpoint& server, const HttpRequest& request);
-
-// Throws client::Failure (network).
-choker::Address look_up_host(const std::string& name);
 
 }  // namespace plexus::lab

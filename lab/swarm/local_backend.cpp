@@ -63,20 +63,14 @@ class LocalBackend final : public Backend {
     }
   }
 
-  // Each session would spend a tenth of a second loading the system's certificates.
-  void prepare(const std::vector<Scenario>& /*scenarios*/) override {
-    ::setenv("SSL_CERT_FILE", "/dev/null", 1);
-  }
-
   [[nodiscard]] std::optional<RunResult> run(const Plan& plan,
                                              const RunControl& control) const override {
     allow_most_open_files();
     const std::string info = make_info(plan.shape());
     Referee referee(plan, 2 * local_report_interval);
-    const HttpServer tracker({choker::Address::v4(0x7f000001), 0},
-                             [&](const HttpRequest& request, const choker::Address& from) {
-                               return referee.announce(request.target, from);
-                             });
+    const BackgroundServer tracker({choker::Address::v4(0x7f000001), 0}, [&](const auto& request) {
+      return referee.announce(request.path + request.query, request.from);
+    });
     const auto live = [&](int peer) {
       const auto url = fmt::format("http://127.0.0.1:{}/announce/{}", tracker.port(), peer);
       run_agent(

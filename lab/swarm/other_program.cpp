@@ -5,16 +5,16 @@
 #include <stdexcept>
 
 #include <fmt/format.h>
-#include <nlohmann/json.hpp>
 
-#include "client/failure.hpp"
-#include "client/files.hpp"
-#include "client/process.hpp"
-#include "client/text.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/files.hpp"
+#include "client/base/json.hpp"
+#include "client/base/text.hpp"
+#include "client/net/rpc_client.hpp"
 #include "lab/names.hpp"
 #include "lab/swarm/cpu_meter.hpp"
-#include "lab/swarm/http.hpp"
 #include "lab/swarm/program.hpp"
+#include "lab/system/process.hpp"
 
 namespace plexus::lab {
 namespace {
@@ -31,7 +31,7 @@ class OtherProgram : public Program {
   }
 
   void start(const choker::Address& /*address*/) final {
-    process_.emplace(command(), client::ProcessOptions{.output = log_path(), .errors = log_path()});
+    process_.emplace(command(), ProcessOptions{.output = log_path(), .errors = log_path()});
     cpu_.follow(process_->id());
     answered_ = Clock::now();
   }
@@ -128,13 +128,13 @@ class OtherProgram : public Program {
   const Plan& plan_;
   int peer_;
   choker::TorrentShape shape_;
-  client::TemporaryFolder folder_;
+  TemporaryFolder folder_;
   Bytes held_at_start_ = 0;
   Holdings holdings_;
   Counts counts_;
   Clock::time_point answered_;
   CpuMeter cpu_;
-  std::optional<client::Process> process_;
+  std::optional<Process> process_;
 };
 
 class Aria2 final : public OtherProgram {
@@ -166,7 +166,8 @@ class Aria2 final : public OtherProgram {
   std::optional<Counts> ask() override {
     const nlohmann::json call{{"jsonrpc", "2.0"}, {"id", "lab"}, {"method", "aria2.tellActive"}};
     const auto active =
-        nlohmann::json::parse(http_call(rpc_endpoint, {"/jsonrpc", call.dump()}).body).at("result");
+        nlohmann::json::parse(client::RpcClient(rpc_endpoint).call("/jsonrpc", call.dump()))
+            .at("result");
     if (active.empty()) return std::nullopt;
     const auto text = [&](const char* key) { return active[0].value(key, std::string("0")); };
     Counts counts{.sent = std::stoll(text("uploadLength")),
@@ -203,18 +204,8 @@ class Transmission final : public OtherProgram {
   }
 
   nlohmann::json call(const char* method, const nlohmann::json& arguments) {
-    constexpr int needs_session_id = 409;
-    const std::string header = "x-transmission-session-id";
     const nlohmann::json body{{"method", method}, {"arguments", arguments}};
-    const auto post = [&] {
-      return http_call(rpc_endpoint, {"/transmission/rpc", body.dump(), {{header, session_id_}}});
-    };
-    HttpResponse response = post();
-    if (response.status == needs_session_id) {
-      session_id_ = response.headers[header];
-      response = post();
-    }
-    return nlohmann::json::parse(response.body).at("arguments");
+    return nlohmann::json::parse(rpc_.call("/transmission/rpc", body.dump())).at("arguments");
   }
 
   std::optional<Counts> ask() override {
@@ -230,7 +221,7 @@ class Transmission final : public OtherProgram {
                   torrent.at("downloadedEver")};
   }
 
-  std::string session_id_ = "none";
+  client::RpcClient rpc_{rpc_endpoint};
 };
 
 }  // namespace

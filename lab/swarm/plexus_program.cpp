@@ -15,7 +15,7 @@
 #include <libtorrent/torrent_info.hpp>
 #include <unistd.h>
 
-#include "client/session.hpp"
+#include "client/engine/session.hpp"
 #include "lab/adversaries/adversary.hpp"
 #include "lab/ring/identities.hpp"
 #include "lab/swarm/cpu_meter.hpp"

@@ -4,9 +4,9 @@
 
 #include <CLI/CLI.hpp>
 
-#include "client/command_line.hpp"
-#include "client/files.hpp"
-#include "client/text.hpp"
+#include "client/base/files.hpp"
+#include "client/base/text.hpp"
+#include "client/cli/command_line.hpp"
 #include "lab/commands/commands.hpp"
 #include "lab/scenario_file.hpp"
 #include "packaging/describe/command.hpp"

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "client/text.hpp"
+#include "client/base/text.hpp"
 #include "packaging/describe/command.hpp"
 
 namespace plexus::packaging {

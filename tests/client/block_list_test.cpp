@@ -1,10 +1,10 @@
-#include "client/network/block_list.hpp"
+#include "client/net/block_list.hpp"
 
 #include <rapidcheck.h>
 
-#include "client/network/route.hpp"
-#include "client/network/socks.hpp"
-#include "client/text.hpp"
+#include "client/base/text.hpp"
+#include "client/net/route.hpp"
+#include "client/net/socks.hpp"
 #include "protocol_ext/endpoint.hpp"
 #include "tests/client/refusals.hpp"
 #include "tests/support/content.hpp"

@@ -1,6 +1,7 @@
 // What goes into a new torrent, and what its hash depends on.
 #include <libtorrent/bdecode.hpp>
 
+#include "lab/system/process.hpp"
 #include "tests/client/refusals.hpp"
 #include "tests/support/content.hpp"
 
@@ -36,7 +37,7 @@ Arguments written_paths(const Workspace& space) {
 Json hash_by(Workspace& space, const Arguments& tool) {
   fs::remove(space / "theirs.torrent");
   const Arguments command = tool + Arguments{"-o", "theirs.torrent", "origin/album"};
-  REQUIRE(client::run_process(command, space.process_options()).exit_code == 0);
+  REQUIRE(lab::run_process(command, space.process_options()).exit_code == 0);
   return Json::parse(space.run({"info", "theirs.torrent", "--json"}).output)["info_hash_v1"];
 }
 

@@ -1,5 +1,5 @@
 // The disk back end, called as libtorrent calls it.
-#include "client/disk/disk.hpp"
+#include "client/engine/disk/disk.hpp"
 
 #include <algorithm>
 #include <numeric>
@@ -11,6 +11,7 @@
 #include <libtorrent/peer_request.hpp>
 #include <libtorrent/torrent_info.hpp>
 
+#include "lab/system/process.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/made_torrent.hpp"
@@ -136,7 +137,7 @@ class DiskRig {
 };
 
 TEST_CASE("no file is mapped while it is written and read") {
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   DiskRig rig(folder.path());
   rig.put_all_from(0);
   CHECK(rig.passed == rig.layout.num_pieces());
@@ -148,7 +149,7 @@ TEST_CASE("blocks in any order give the right hashes and files") {
   const unsigned seed = GENERATE(range(1U, 9U));
   CAPTURE(seed);
   std::mt19937 random(seed);
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   DiskRig rig(folder.path());
   rig.warm_up();
 
@@ -178,7 +179,7 @@ TEST_CASE("blocks in any order give the right hashes and files") {
 }
 
 TEST_CASE("a cached block is not answered within the call") {
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   DiskRig rig(folder.path());
   rig.warm_up();
   rig.read(rig.blocks_of(0)[1]);
@@ -187,7 +188,7 @@ TEST_CASE("a cached block is not answered within the call") {
 }
 
 TEST_CASE("a piece's hash is that of the bytes last written") {
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   DiskRig rig(folder.path());
   rig.warm_up();
   for (const lt::peer_request& request : rig.blocks_of(1))
@@ -202,7 +203,7 @@ TEST_CASE("a piece's hash is that of the bytes last written") {
 }
 
 TEST_CASE("a file that is put in the place of one that we were writing is not written") {
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   DiskRig rig(folder.path());
   rig.warm_up();
   rig.release();
@@ -213,7 +214,7 @@ TEST_CASE("a file that is put in the place of one that we were writing is not wr
 }
 
 TEST_CASE("a file that is only to be read refuses a write") {
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   DiskRig rig(folder.path(), client::FileUse::read);
   rig.put(0);
   rig.settle();
@@ -222,7 +223,7 @@ TEST_CASE("a file that is only to be read refuses a write") {
 }
 
 TEST_CASE("a file that is not wanted is not written") {
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   DiskRig rig(folder.path(), client::FileUse::unchosen);
   write_file(folder / "t/a", "someone else's");
   rig.put_all_from(0);
@@ -232,7 +233,7 @@ TEST_CASE("a file that is not wanted is not written") {
 
 TEST_CASE("a disk that fills while a file is written says so") {
   if (!enter_private_network()) SKIP_TEST("needs root or user namespaces");
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   const SmallDisk small(folder / "disk", "1m");
   DiskRig rig(folder / "disk");
   rig.warm_up();

@@ -3,8 +3,8 @@
 
 #include <libtorrent/hasher.hpp>
 
-#include "client/source/fetch.hpp"
-#include "client/text.hpp"
+#include "client/base/text.hpp"
+#include "client/net/fetch.hpp"
 #include "tests/client/refusals.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/http_server.hpp"

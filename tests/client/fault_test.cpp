@@ -9,8 +9,8 @@
 #include <libtorrent/session.hpp>
 #include <libtorrent/torrent_info.hpp>
 
-#include "client/quantities.hpp"
-#include "client/session.hpp"
+#include "client/base/quantities.hpp"
+#include "client/engine/session.hpp"
 #include "protocol_ext/endpoint.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"

@@ -2,13 +2,14 @@
 #include <libtorrent/hasher.hpp>
 #include <rapidcheck.h>
 
-#include "client/display/layout.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/text.hpp"
+#include "client/base/url.hpp"
+#include "client/cli/display/layout.hpp"
+#include "client/cli/options/options.hpp"
 #include "client/engine/stall.hpp"
-#include "client/failure.hpp"
-#include "client/options.hpp"
-#include "client/source/file_choice.hpp"
-#include "client/source/link.hpp"
-#include "client/text.hpp"
+#include "client/torrent/file_choice.hpp"
+#include "lab/system/process.hpp"
 #include "tests/client/refusals.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"
@@ -48,7 +49,7 @@ Source torrent_with(const std::string& names) {
 }
 
 Options configured(const std::string& content) {
-  const TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   write_file(folder / "config.toml", content);
   Options options;
   read_configuration(folder / "config.toml", options);

@@ -2,11 +2,11 @@
 #include <libtorrent/hasher.hpp>
 #include <sys/resource.h>
 
-#include "client/network/block_list.hpp"
-#include "client/source/fetch.hpp"
-#include "client/source/file_limits.hpp"
-#include "client/source/source.hpp"
-#include "client/text.hpp"
+#include "client/base/text.hpp"
+#include "client/net/block_list.hpp"
+#include "client/net/fetch.hpp"
+#include "client/torrent/file_limits.hpp"
+#include "client/torrent/source.hpp"
 #include "tests/client/metadata_peer.hpp"
 #include "tests/client/refusals.hpp"
 #include "tests/support/content.hpp"

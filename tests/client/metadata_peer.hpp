@@ -8,7 +8,7 @@
 #include <boost/asio/write.hpp>
 #include <libtorrent/bdecode.hpp>
 
-#include "client/quantities.hpp"
+#include "client/base/quantities.hpp"
 #include "protocol_ext/compact.hpp"
 #include "protocol_ext/endpoint.hpp"
 

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 
-#include "client/failure.hpp"
+#include "client/base/failure.hpp"
+#include "lab/system/process.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/program.hpp"
 
@@ -20,7 +21,7 @@ inline std::string refusal(const std::function<void()>& attempt,
   return "accepted";
 }
 
-inline void check_refused(const client::ProcessResult& result, int exit_code,
+inline void check_refused(const lab::ProcessResult& result, int exit_code,
                           const std::string& cause) {
   CAPTURE(result.errors, cause);
   CHECK(result.exit_code == exit_code);

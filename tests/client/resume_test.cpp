@@ -3,6 +3,7 @@
 #include <random>
 #include <thread>
 
+#include "lab/system/process.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/network.hpp"
@@ -206,7 +207,7 @@ TEST_CASE_METHOD(Download, "state that is cut short or garbage anywhere is never
 
 TEST_CASE_METHOD(Download,
                  "state is synced before it replaces the old and what a kill left is removed") {
-  if (!client::is_installed("strace")) SKIP_TEST("needs strace");
+  if (!lab::is_installed("strace")) SKIP_TEST("needs strace");
   write_file(state(".plexus-1-0.tmp"), "d4:da");
   std::filesystem::last_write_time(
       state(".plexus-1-0.tmp"),

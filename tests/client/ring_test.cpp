@@ -2,9 +2,10 @@
 #include <csignal>
 #include <list>
 
-#include "client/ring/ring_file.hpp"
-#include "client/ring/ring_socket.hpp"
-#include "client/ring/ring_store.hpp"
+#include "client/engine/ring/ring_file.hpp"
+#include "client/engine/ring/ring_socket.hpp"
+#include "client/engine/ring/ring_store.hpp"
+#include "lab/system/process.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/network.hpp"
@@ -39,7 +40,7 @@ class RingSpace : public Workspace {
   }
 
   void start_authority(int number) {
-    client::ProcessOptions options = process_options();
+    lab::ProcessOptions options = process_options();
     options.output = options.errors = *this / ("log-" + std::to_string(authorities.size()));
     write_file(options.errors, "");
     const std::string key = "r/authority-" + std::to_string(number) + ".key";
@@ -59,7 +60,7 @@ class RingSpace : public Workspace {
     return member;
   }
 
-  client::ProcessResult get(const std::string& folder, const Arguments& options = {}) {
+  lab::ProcessResult get(const std::string& folder, const Arguments& options = {}) {
     return run(on_ring(Arguments{"get", magnet, "-d", folder, "--timeout", "120"} + options));
   }
 

@@ -2,9 +2,10 @@
 #include <csignal>
 #include <list>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
-#include "client/source/link.hpp"
+#include "client/base/url.hpp"
+#include "lab/system/process.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/home_network.hpp"
@@ -22,7 +23,7 @@ constexpr const char* ipv6_baits =
     "&dht=[2001:db8::4]:6881&ws=http://[2001:db8::5]/";
 
 #define NEED_HOME_NETWORK(program)                                           \
-  if (!HomeNetwork::is_possible() || !client::is_installed(program)) {       \
+  if (!HomeNetwork::is_possible() || !lab::is_installed(program)) {          \
     SKIP_TEST("needs root, network namespaces and " + std::string(program)); \
   }
 
@@ -52,7 +53,7 @@ class Outside {
                  fmt::format("Listen {}\nPort 1080\nBind {}\nBasicAuth me s3cret\n", host, own));
       command = {program, "-d", "-c", "proxy.conf"};
     }
-    client::ProcessOptions options = space.process_options();
+    lab::ProcessOptions options = space.process_options();
     options.output = options.errors = space / "proxy.log";
     proxy.emplace(command, options);
     REQUIRE(eventually([&] { return accepts_connections(host, 1080) || !proxy->running(); }));
@@ -69,7 +70,7 @@ class Outside {
     REQUIRE(
         space.run({"ring", "init", "r", "--authority", private_address(5) + ":7000"}).exit_code ==
         0);
-    client::ProcessOptions options = space.process_options();
+    lab::ProcessOptions options = space.process_options();
     options.output = options.errors = space / "authority.log";
     others.emplace_back(Arguments{PLEXUS_PROGRAM, "ring", "authority", "--ring", "r/ring.toml",
                                   "--key", "r/authority-1.key"},
@@ -145,7 +146,7 @@ class Outside {
   std::string magnet;
   std::string copy;
   int copies = 0;
-  std::optional<client::Process> proxy;
+  std::optional<lab::Process> proxy;
   std::list<Running> others;
 };
 
@@ -190,8 +191,8 @@ TEST_CASE("the daemon keeps to the proxy whatever is asked of it") {
   daemon.await("listening");
   const auto remote = [&](const Arguments& arguments) {
     const Arguments command{"transmission-remote", "127.0.0.1:9091"};
-    return client::run_process(outside.home.launcher() + command + arguments,
-                               outside.space.process_options())
+    return lab::run_process(outside.home.launcher() + command + arguments,
+                            outside.space.process_options())
         .output;
   };
   CHECK(contains(remote({"--portmap"}), "behind a proxy"));

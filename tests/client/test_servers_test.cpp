@@ -2,7 +2,7 @@
 #include <atomic>
 #include <future>
 
-#include "client/source/fetch.hpp"
+#include "client/net/fetch.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/network.hpp"
 #include "tests/support/program.hpp"

@@ -2,7 +2,7 @@
 #include <csignal>
 #include <mutex>
 
-#include "client/source/link.hpp"
+#include "client/base/url.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/http_server.hpp"

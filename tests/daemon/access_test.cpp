@@ -5,16 +5,17 @@
 
 #include <sys/stat.h>
 
-#include "client/daemon/encoding.hpp"
+#include "client/base/json.hpp"
 #include "client/daemon/http/gate.hpp"
+#include "lab/system/process.hpp"
 #include "tests/support/daemon.hpp"
 
 namespace plexus::test {
 namespace {
 
 using namespace std::chrono_literals;
+using client::to_base64;
 using client::daemon::Gate;
-using client::daemon::to_base64;
 
 std::string login_header(const std::string& pair) {
   return "Authorization: Basic " + to_base64(pair) + "\r\n";
@@ -33,7 +34,7 @@ int try_login(Gate& gate, const std::string& pair, std::uint32_t from = 1,
 // The daemon's HTTP server alone, with small limits. It answers with the size of the body.
 class SmallServer {
  public:
-  explicit SmallServer(const client::daemon::HttpLimits& limits)
+  explicit SmallServer(const client::HttpLimits& limits)
       : server_({choker::Address::v4(0x7f000001), 0}, limits), port_(server_.endpoint().port) {
     server_.set_handler({[](const auto&) { return std::nullopt; },
                          [](const auto& request, const auto& respond) {
@@ -46,7 +47,7 @@ class SmallServer {
   [[nodiscard]] int port() const { return port_; }
 
  private:
-  client::daemon::HttpServer server_;
+  client::HttpServer server_;
   int port_;
   std::jthread thread_;
 };
@@ -130,7 +131,7 @@ TEST_CASE("a password guards every page, and is on no command line and in no log
   const Arguments status{"status", "--rpc", daemon.rpc_address()};
   CHECK(space.run(status + login).output == "no torrents\n");
   CHECK(contains(space.run(status).errors, "wants its password"));
-  if (client::is_installed("transmission-remote")) {
+  if (lab::is_installed("transmission-remote")) {
     CHECK(contains(daemon.remote({"-n", "ali:open:sesame", "-si"}), "Plexus"));
   }
   CHECK(space.run(status + Arguments{"--rpc-password", "x"}).exit_code == 2);
@@ -238,7 +239,7 @@ TEST_CASE("bad JSON or a bad torrent gets an error, and the daemon goes on") {
   };
   CHECK(contains(result_of(std::string(1'000'000, '[')), "nested deeper"));
   std::string many = "[";
-  for (int value = 0; value < client::daemon::most_json_values; ++value) many += "0,";
+  for (int value = 0; value < client::most_json_values; ++value) many += "0,";
   CHECK(contains(result_of(many + "0]"), "more than"));
   CHECK(result_of(R"({"method":"session-stats","x":"\")" + std::string(99, '[') + "\"}") ==
         "success");

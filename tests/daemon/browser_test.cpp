@@ -4,7 +4,8 @@
 
 #include <sys/stat.h>
 
-#include "client/daemon/encoding.hpp"
+#include "client/base/json.hpp"
+#include "lab/system/process.hpp"
 #include "tests/support/daemon.hpp"
 
 namespace plexus::test {
@@ -37,18 +38,18 @@ class Browser {
   }
 
  private:
-  static client::Process launch(const Workspace& space) {
+  static lab::Process launch(const Workspace& space) {
     for (const char* pipe : {"commands", "answers"}) ::mkfifo((space / pipe).c_str(), 0600);
-    client::ProcessOptions options = space.process_options();
+    lab::ProcessOptions options = space.process_options();
     options.output = options.errors = space / "chromium.log";
-    return client::Process(
+    return lab::Process(
         {"sh", "-c",
          "exec chromium --headless --no-sandbox --disable-gpu --user-data-dir=profile "
          "--window-size=1000,640 --remote-debugging-pipe 3<commands 4>answers"},
         options);
   }
 
-  client::Process process_;
+  lab::Process process_;
   std::ofstream commands_;
   std::ifstream answers_;
   std::string session_;
@@ -56,7 +57,7 @@ class Browser {
 };
 
 TEST_CASE("the web interface adds a torrent and shows it finishing", "[.][browser]") {
-  if (!client::is_installed("chromium")) SKIP_TEST("chromium is not installed");
+  if (!lab::is_installed("chromium")) SKIP_TEST("chromium is not installed");
   if (!enter_private_network()) SKIP_TEST("namespaces are not allowed here");
   Workspace space;
   space.write_album();
@@ -81,7 +82,7 @@ TEST_CASE("the web interface adds a torrent and shows it finishing", "[.][browse
   CHECK(browser.comes_to_show(daemon.get(1, "hashString")));
   const std::string picture = browser.call("Page.captureScreenshot")["data"];
   write_file(std::filesystem::absolute("web-interface.png"),
-             client::daemon::from_base64(picture).value_or(""));
+             client::from_base64(picture).value_or(""));
   browser.call("Browser.close");
 }
 

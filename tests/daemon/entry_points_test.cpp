@@ -1,6 +1,6 @@
 // What one way in accepts, the others accept.
-#include "client/daemon/encoding.hpp"
-#include "client/text.hpp"
+#include "client/base/json.hpp"
+#include "client/base/text.hpp"
 #include "tests/support/daemon.hpp"
 #include "tests/support/http_server.hpp"
 
@@ -70,7 +70,7 @@ TEST_CASE("a saved link is read alike by the commands and by every way into the 
              "d11:destination" + bencoded(space / "copy") + "e");
   Daemon daemon(space, {"--import-transmission", "old", "--watch", "watched"});
   check_holds_the_link(daemon);
-  daemon.call("torrent-add", {{"metainfo", client::daemon::to_base64(saved.content)}});
+  daemon.call("torrent-add", {{"metainfo", client::to_base64(saved.content)}});
   check_holds_the_link(daemon);
   for (const std::string& name :
        saved.content.starts_with("magnet:") ? names + Arguments{saved.content} : names) {

@@ -8,8 +8,8 @@
 
 #include <libtorrent/hasher.hpp>
 
-#include "client/daemon/encoding.hpp"
-#include "client/daemon/record.hpp"
+#include "client/base/json.hpp"
+#include "client/daemon/library/record.hpp"
 #include "tests/support/daemon.hpp"
 
 namespace plexus::test {
@@ -44,8 +44,7 @@ TEST_CASE("killed while torrents are added, it comes back with all that it confi
     auto adding = std::async(std::launch::async, [&] {
       while (true) {
         const std::string name = std::to_string(++serial);
-        Json arguments{{"labels", {name}},
-                       {"metainfo", client::daemon::to_base64(tiny_torrent(name))}};
+        Json arguments{{"labels", {name}}, {"metainfo", client::to_base64(tiny_torrent(name))}};
         if (serial % 3 == 0) {
           arguments = {{"labels", {name}}, {"filename", std::string(40 - name.size(), 'e') + name}};
         }
@@ -184,7 +183,7 @@ TEST_CASE("a damaged journal loses only its damaged entries, and a later one is 
   Workspace space;
   const auto add = [](Daemon& daemon, const std::string& name) {
     daemon.call("torrent-add",
-                {{"metainfo", client::daemon::to_base64(tiny_torrent(name))}, {"paused", true}});
+                {{"metainfo", client::to_base64(tiny_torrent(name))}, {"paused", true}});
   };
   const fs::path journal = space / "state/daemon/journal";
   {

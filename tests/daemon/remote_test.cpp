@@ -2,6 +2,7 @@
 #include <csignal>
 #include <regex>
 
+#include "lab/system/process.hpp"
 #include "tests/support/daemon.hpp"
 #include "tests/support/http_server.hpp"
 
@@ -18,7 +19,7 @@ void check_shows(const std::string& output, const std::vector<std::string>& part
 }
 
 TEST_CASE("transmission-remote takes a torrent from adding to removal") {
-  if (!client::is_installed("transmission-remote")) SKIP_TEST("transmission-cli is not installed");
+  if (!lab::is_installed("transmission-remote")) SKIP_TEST("transmission-cli is not installed");
   Workspace space;
   space.write_album();
   const std::string hash = space.create("album", {"--comment", "for tests"})["info_hash_v1"];
@@ -81,7 +82,7 @@ TEST_CASE("transmission-remote takes a torrent from adding to removal") {
 }
 
 TEST_CASE("transmission-remote adds a magnet link, and shows the session") {
-  if (!client::is_installed("transmission-remote")) SKIP_TEST("transmission-cli is not installed");
+  if (!lab::is_installed("transmission-remote")) SKIP_TEST("transmission-cli is not installed");
   Workspace space;
   space.write_album();
   const HttpServer tracker([](const HttpRequest&) {

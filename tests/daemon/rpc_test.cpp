@@ -5,7 +5,7 @@
 #include <iterator>
 #include <sstream>
 
-#include "client/daemon/settings.hpp"
+#include "client/daemon/library/settings.hpp"
 #include "tests/support/daemon.hpp"
 #include "tests/support/http_server.hpp"
 

@@ -1,11 +1,12 @@
 // What files are called on disk.
-#include "client/source/names.hpp"
+#include "client/torrent/names.hpp"
 
 #include <random>
 
 #include <libtorrent/torrent_info.hpp>
 
-#include "client/source/source.hpp"
+#include "client/torrent/source.hpp"
+#include "lab/system/process.hpp"
 #include "tests/downloads/download.hpp"
 #include "tests/downloads/scripted_peer.hpp"
 
@@ -134,7 +135,7 @@ TEST_CASE("however they are spelled paths are distinct and can be made and stay 
       for (std::string& name : made.names) name = parts[random() % parts.size()];
     }
     const client::Spelling spelling{.any_sign = random() % 2 == 0, .tells_case = random() % 2 == 0};
-    const client::TemporaryFolder folder;
+    const lab::TemporaryFolder folder;
     for (const std::string& path : paths_of(torrent, spelling)) {
       CAPTURE(round, path);
       REQUIRE((folder / path).lexically_normal() == folder.path().string() + "/" + path);

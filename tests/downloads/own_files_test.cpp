@@ -4,7 +4,7 @@
 
 #include <sys/xattr.h>
 
-#include "client/text.hpp"
+#include "client/base/text.hpp"
 #include "tests/downloads/download.hpp"
 #include "tests/downloads/scripted_peer.hpp"
 

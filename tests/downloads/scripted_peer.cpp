@@ -5,7 +5,7 @@
 #include <arpa/inet.h>
 #include <libtorrent/bdecode.hpp>
 
-#include "client/quantities.hpp"
+#include "client/base/quantities.hpp"
 #include "protocol_ext/compact.hpp"
 
 namespace plexus::test {

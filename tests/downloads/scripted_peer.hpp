@@ -6,7 +6,7 @@
 #include <mutex>
 #include <thread>
 
-#include "client/files.hpp"
+#include "client/base/files.hpp"
 #include "tests/support/made_torrent.hpp"
 
 namespace plexus::test {

@@ -1,6 +1,6 @@
+#include "client/base/url.hpp"
 #include "client/engine/web_run.hpp"
-#include "client/network/throttle.hpp"
-#include "client/source/link.hpp"
+#include "client/net/throttle.hpp"
 #include "tests/downloads/download.hpp"
 #include "tests/downloads/scripted_peer.hpp"
 #include "tests/support/http_server.hpp"

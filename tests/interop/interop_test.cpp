@@ -1,10 +1,11 @@
 // Plexus against other clients, each test in a network of its own with no way out.
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <libtorrent/alert_types.hpp>
 #include <libtorrent/session.hpp>
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
 
+#include "lab/system/process.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/http_server.hpp"
@@ -13,7 +14,7 @@
 #include "tests/support/program.hpp"
 
 #define NEEDS_PROGRAM(name) \
-  if (!client::is_installed(name)) SKIP_TEST("needs " name)
+  if (!lab::is_installed(name)) SKIP_TEST("needs " name)
 #define NEEDS_PRIVATE_NETWORK() \
   if (!enter_private_network()) SKIP_TEST("needs root or user namespaces")
 
@@ -46,13 +47,13 @@ lt::torrent_handle add_album(lt::session& session, const Workspace& space, const
   return session.add_torrent(params);
 }
 
-client::Process start_other(const Workspace& space, const Arguments& command) {
-  client::ProcessOptions options = space.process_options();
+lab::Process start_other(const Workspace& space, const Arguments& command) {
+  lab::ProcessOptions options = space.process_options();
   options.output = options.errors = space / (command[0] + ".log");
-  return client::Process(command, options);
+  return lab::Process(command, options);
 }
 
-client::Process start_aria2(const Workspace& space, const std::string& source, const char* folder) {
+lab::Process start_aria2(const Workspace& space, const std::string& source, const char* folder) {
   return start_other(
       space, {"aria2c", "--no-conf", "--enable-dht=false", "--enable-dht6=false",
               "--bt-enable-lpd=false", "--disable-ipv6", "--check-integrity", "--seed-ratio=0",
@@ -60,7 +61,7 @@ client::Process start_aria2(const Workspace& space, const std::string& source, c
               fmt::format("--listen-port={}", their_port), "--dir", folder, source});
 }
 
-client::Process start_transmission(const Workspace& space, const char* folder) {
+lab::Process start_transmission(const Workspace& space, const char* folder) {
   const Json settings{{"dht-enabled", false},
                       {"lpd-enabled", false},
                       {"port-forwarding-enabled", false},
@@ -93,7 +94,7 @@ bool received_album(const Workspace& space) {
 }
 
 // Debian's build serves only the hashes in its list.
-client::Process start_opentracker(const Workspace& space, const std::string& hash) {
+lab::Process start_opentracker(const Workspace& space, const std::string& hash) {
   write_file(space / "tracker/list", hash + "\n");
   // It changes its root to that folder if it may, and else only its working folder.
   write_file(space / "tracker.conf",
@@ -102,7 +103,7 @@ client::Process start_opentracker(const Workspace& space, const std::string& has
   for (const char* path : {"tracker", "tracker/list"}) {
     std::filesystem::permissions(space / path, std::filesystem::perms(0755));
   }
-  client::Process tracker = start_other(space, {"opentracker", "-f", "tracker.conf"});
+  lab::Process tracker = start_other(space, {"opentracker", "-f", "tracker.conf"});
   await_their_port();
   return tracker;
 }

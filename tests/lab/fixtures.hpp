@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "client/failure.hpp"
+#include "client/base/failure.hpp"
 #include "lab/plan.hpp"
 #include "lab/scenario_file.hpp"
 

@@ -1,11 +1,12 @@
 #include <algorithm>
 
-#include "client/files.hpp"
-#include "client/text.hpp"
+#include "client/base/files.hpp"
+#include "client/base/text.hpp"
 #include "lab/commands/experiment.hpp"
 #include "lab/output/output.hpp"
 #include "lab/results/results_file.hpp"
 #include "lab/results/verdict.hpp"
+#include "lab/system/process.hpp"
 #include "tests/lab/fixtures.hpp"
 #include "tests/support/catch.hpp"
 
@@ -52,7 +53,7 @@ std::string headline_of(const std::vector<Outcome>& first, const std::vector<Out
 }
 
 Results simulated(const std::string& text, ExperimentOptions options) {
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   options.scenario = folder / "swarm.toml";
   client::write_atomically(options.scenario, text);
   const auto backend = make_sim_backend();
@@ -203,7 +204,7 @@ TEST_CASE("Saved results give the same report again") {
   const Results results =
       simulated(with_free_rider,
                 {.chokers = {"stock", "aips", "stock"}, .sweep = "bad.count=0,2", .runs = 2});
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   save_results(results, folder.path());
   const Results loaded = load_results(folder / "results.json");
   CHECK(loaded.contenders[2].label == "stock#2");
@@ -223,7 +224,7 @@ TEST_CASE("Damaged results and those of a later version are refused") {
   }));
   std::string text = results_json(results, summarise(results));
   client::replace_all(text, from, to);
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   client::write_atomically(folder / "results.json", text);
   CHECK(refusal_of([&] { load_results(folder / "results.json"); }).find(cause) !=
         std::string::npos);

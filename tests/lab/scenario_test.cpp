@@ -1,7 +1,8 @@
 #include <set>
 
-#include "client/files.hpp"
+#include "client/base/files.hpp"
 #include "lab/backend.hpp"
+#include "lab/system/process.hpp"
 #include "tests/lab/fixtures.hpp"
 #include "tests/support/catch.hpp"
 
@@ -80,7 +81,7 @@ TEST_CASE("A scenario saved as UTF-16 with CRLF and other spellings reads as the
     if (letter == '\n') bytes += {'\r', '\0'};
     bytes += {letter, '\0'};
   }
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   client::write_atomically(folder / "windows.toml", bytes);
   const Scenario scenario = load_scenario(folder / "windows.toml");
   CHECK(scenario.name == "windows");

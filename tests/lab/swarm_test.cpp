@@ -3,10 +3,10 @@
 #include <filesystem>
 #include <thread>
 
-#include "client/files.hpp"
-#include "client/process.hpp"
+#include "client/base/files.hpp"
 #include "lab/containers/docker.hpp"
 #include "lab/results/results_file.hpp"
+#include "lab/system/process.hpp"
 #include "tests/lab/fixtures.hpp"
 #include "tests/support/catch.hpp"
 
@@ -25,8 +25,8 @@ class LabProcess {
       client::write_atomically(command[3], scenario);
     }
     for (const std::string& word : words_of(arguments)) command.push_back(word);
-    process.emplace(
-        command, client::ProcessOptions{.output = folder_ / "log",
+    process.emplace(command,
+                    lab::ProcessOptions{.output = folder_ / "log",
                                         .errors = folder_ / "log",
                                         .environment = {"TMPDIR=" + temporary_.path().string()}});
   }
@@ -55,11 +55,11 @@ class LabProcess {
   }
 
  private:
-  client::TemporaryFolder folder_;
-  client::TemporaryFolder temporary_;
+  lab::TemporaryFolder folder_;
+  lab::TemporaryFolder temporary_;
 
  public:
-  std::optional<client::Process> process;
+  std::optional<lab::Process> process;
 };
 
 // What holds however slow the host is.
@@ -167,8 +167,8 @@ TEST_CASE("What a back end cannot run is refused with the one that can") {
 }
 
 TEST_CASE("Without Docker the message says so") {
-  const client::TemporaryFolder folder;
-  const auto result = client::run_process(
+  const lab::TemporaryFolder folder;
+  const auto result = lab::run_process(
       {PLEXUS_PROGRAM, "lab", "run", "smoke", "--backend", "docker", "--out", folder.path()},
       {.environment = {"PATH=" + folder.path().string()}});
   CHECK(result.exit_code == 1);

@@ -1,7 +1,8 @@
 // What `cmake --install` gives, used as its users would.
 #include <regex>
 
-#include "client/text.hpp"
+#include "client/base/text.hpp"
+#include "lab/system/process.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/network.hpp"
@@ -15,7 +16,7 @@ class Installed : public Workspace {
   Installed() { output_of({PLEXUS_CMAKE, "--install", PLEXUS_BUILD_DIR, "--prefix", prefix}); }
 
   std::string output_of(const Arguments& command) const {
-    const auto result = client::run_process(command, process_options());
+    const auto result = lab::run_process(command, process_options());
     INFO(result.output << result.errors);
     REQUIRE(result.exit_code == 0);
     return result.output + result.errors;
@@ -73,7 +74,7 @@ TEST_CASE("bash completes commands and values and files") {
 }
 
 TEST_CASE("zsh completes commands and values") {
-  if (!client::is_installed("zsh")) SKIP_TEST("needs zsh");
+  if (!lab::is_installed("zsh")) SKIP_TEST("needs zsh");
   const Installed space;
   write_file(space / ".zshrc", R"(fpath=("$PWD/a prefix/share/zsh/site-functions" $fpath)
                                   autoload compinit; compinit -uD
@@ -108,9 +109,9 @@ TEST_CASE("the example builds against the installed libraries and speaks PLXU wi
 
   space.write_album();
   space.create();
-  client::ProcessOptions options = space.process_options();
+  lab::ProcessOptions options = space.process_options();
   options.output = space / "example.log";
-  const client::Process example({space / "example/add_plxu", "album.torrent", "origin"}, options);
+  const lab::Process example({space / "example/add_plxu", "album.torrent", "origin"}, options);
   Running get = space.start({"get", "album.torrent", "-d", "copy", "--peer", "127.0.0.1:6881",
                              "--download-limit", "300K"});
   CHECK(get.finish() == 0);

@@ -7,8 +7,9 @@
 
 #include <libtorrent/torrent_handle.hpp>
 
-#include "client/files.hpp"
-#include "client/session.hpp"
+#include "client/base/files.hpp"
+#include "client/engine/session.hpp"
+#include "lab/system/process.hpp"
 
 namespace plexus::protocol_ext::test {
 
@@ -31,7 +32,7 @@ struct Node {
   [[nodiscard]] std::string data() const;
   [[nodiscard]] TorrentReport report() const { return session.choking().report(torrent); }
 
-  client::TemporaryFolder folder;
+  lab::TemporaryFolder folder;
   client::Session session;
   lt::torrent_handle torrent;
 };

@@ -7,7 +7,8 @@
 
 #include <openssl/types.h>
 
-#include "client/files.hpp"
+#include "client/base/files.hpp"
+#include "lab/system/process.hpp"
 
 namespace plexus::test {
 
@@ -20,7 +21,7 @@ class Certificate {
   [[nodiscard]] SSL_CTX* server_context() const { return context_.get(); }
 
  private:
-  client::TemporaryFolder folder_;
+  lab::TemporaryFolder folder_;
   std::shared_ptr<SSL_CTX> context_;
 };
 

@@ -6,7 +6,8 @@
 
 #include <zlib.h>
 
-#include "client/files.hpp"
+#include "client/base/files.hpp"
+#include "lab/system/process.hpp"
 
 namespace plexus::test {
 
@@ -38,7 +39,7 @@ std::string as_utf16(const std::string& ascii, bool big_endian) {
 std::string bencoded(const std::string& text) { return std::to_string(text.size()) + ":" + text; }
 
 std::string gzipped(std::string_view content) {
-  const client::TemporaryFolder folder;
+  const lab::TemporaryFolder folder;
   gzFile file = gzopen((folder / "packed").c_str(), "wb1");
   gzwrite(file, content.data(), static_cast<unsigned>(content.size()));
   gzclose(file);

@@ -6,9 +6,10 @@
 #include <arpa/inet.h>
 #include <sys/socket.h>
 
-#include "client/daemon/encoding.hpp"
-#include "client/quantities.hpp"
-#include "client/text.hpp"
+#include "client/base/json.hpp"
+#include "client/base/quantities.hpp"
+#include "client/base/text.hpp"
+#include "lab/system/process.hpp"
 
 namespace plexus::test {
 namespace {
@@ -119,8 +120,7 @@ Json Daemon::call(const std::string& method, const Json& arguments) {
 }
 
 int Daemon::add(const std::string& name, Json arguments) {
-  arguments["metainfo"] =
-      client::daemon::to_base64(client::read_file(space_ / (name + ".torrent")));
+  arguments["metainfo"] = client::to_base64(client::read_file(space_ / (name + ".torrent")));
   return call("torrent-add", arguments).at("torrent-added").at("id");
 }
 
@@ -142,9 +142,8 @@ void Daemon::await(const Json& id, const std::string& field, const Json& value) 
 }
 
 std::string Daemon::remote(const Arguments& arguments) {
-  const auto result =
-      client::run_process(Arguments{"transmission-remote", rpc_address()} + arguments,
-                          space_.process_options(), std::chrono::minutes(2));
+  const auto result = lab::run_process(Arguments{"transmission-remote", rpc_address()} + arguments,
+                                       space_.process_options(), std::chrono::minutes(2));
   if (result.exit_code != 0) throw std::runtime_error(result.output + result.errors);
   return result.output;
 }

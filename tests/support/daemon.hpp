@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "client/files.hpp"
+#include "client/base/files.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/network.hpp"

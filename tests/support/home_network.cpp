@@ -10,6 +10,7 @@
 #include <sys/mount.h>
 #include <unistd.h>
 
+#include "lab/system/process.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/network.hpp"
 
@@ -19,7 +20,7 @@ namespace {
 constexpr const char* resolver_file = "/etc/resolv.conf";
 
 void run_script(const Arguments& launcher, const std::string& script) {
-  const auto result = client::run_process(launcher + Arguments{"sh", "-ec", script});
+  const auto result = lab::run_process(launcher + Arguments{"sh", "-ec", script});
   if (result.exit_code != 0) throw std::runtime_error(script + ": " + result.errors);
 }
 
@@ -51,7 +52,7 @@ std::string describe_packet(int family, int protocol, const unsigned char* to,
 }  // namespace
 
 bool HomeNetwork::is_possible() {
-  return ::geteuid() == 0 && client::is_installed("ip") && std::filesystem::exists(resolver_file) &&
+  return ::geteuid() == 0 && lab::is_installed("ip") && std::filesystem::exists(resolver_file) &&
          enter_private_network();
 }
 
@@ -91,7 +92,7 @@ HomeNetwork::HomeNetwork()
 // The links would go with the namespace, but not at once.
 HomeNetwork::~HomeNetwork() {
   ::umount2(resolver_file, MNT_DETACH);
-  for (const char* link : {"to-eth0", "to-wg0"}) client::run_process({"ip", "link", "del", link});
+  for (const char* link : {"to-eth0", "to-wg0"}) lab::run_process({"ip", "link", "del", link});
 }
 
 Arguments HomeNetwork::launcher() const {

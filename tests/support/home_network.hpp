@@ -5,6 +5,7 @@
 // name.
 #pragma once
 
+#include "lab/system/process.hpp"
 #include "tests/support/program.hpp"
 #include "tests/support/udp_server.hpp"
 
@@ -38,8 +39,8 @@ class HomeNetwork {
  private:
   void add_link(const std::string& name, const std::string& network, int metric) const;
 
-  client::TemporaryFolder folder_;
-  client::Process holder_;
+  lab::TemporaryFolder folder_;
+  lab::Process holder_;
   UdpServer names_;
   client::Descriptor tap_;
   client::Descriptor ipv6_tap_;

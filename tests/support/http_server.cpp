@@ -7,12 +7,12 @@
 #include <stdexcept>
 
 #include <arpa/inet.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <netinet/tcp.h>
 #include <openssl/ssl.h>
 #include <poll.h>
 
-#include "client/text.hpp"
+#include "client/base/text.hpp"
 
 namespace plexus::test {
 namespace {

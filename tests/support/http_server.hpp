@@ -11,7 +11,7 @@
 #include <string>
 #include <thread>
 
-#include "client/files.hpp"
+#include "client/base/files.hpp"
 #include "tests/support/certificate.hpp"
 
 namespace plexus::test {

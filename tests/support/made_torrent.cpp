@@ -6,9 +6,9 @@
 #include <libtorrent/entry.hpp>
 #include <libtorrent/hasher.hpp>
 
-#include "client/files.hpp"
-#include "client/source/link.hpp"
-#include "client/text.hpp"
+#include "client/base/files.hpp"
+#include "client/base/text.hpp"
+#include "client/base/url.hpp"
 #include "tests/support/content.hpp"
 
 namespace plexus::test {

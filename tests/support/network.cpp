@@ -14,7 +14,7 @@
 #include <sys/mount.h>
 #include <unistd.h>
 
-#include "client/files.hpp"
+#include "client/base/files.hpp"
 
 namespace plexus::test {
 namespace {

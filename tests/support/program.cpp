@@ -4,6 +4,7 @@
 #include <csignal>
 #include <sstream>
 
+#include "lab/system/process.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/network.hpp"
 
@@ -23,7 +24,7 @@ bool contains(const std::string& text, const std::string& part) {
   return text.find(part) != std::string::npos;
 }
 
-Running::Running(const Arguments& command, client::ProcessOptions options)
+Running::Running(const Arguments& command, lab::ProcessOptions options)
     : options_(std::move(options)), process_(command, options_) {}
 
 std::vector<Json> Running::events(const std::string& type) const {
@@ -79,7 +80,7 @@ void Workspace::write_album(const std::string& name, unsigned seed) const {
 Json Workspace::create(const std::string& name, const Arguments& options) const {
   const Arguments command{PLEXUS_PROGRAM,    "create", "origin/" + name, "-o",
                           name + ".torrent", "--json", "--piece-size",   "32K"};
-  const auto result = client::run_process(command + options, process_options());
+  const auto result = lab::run_process(command + options, process_options());
   if (result.exit_code != 0) throw std::runtime_error(result.errors);
   return Json::parse(result.output);
 }
@@ -97,8 +98,8 @@ void Workspace::trust(const std::filesystem::path& certificate) {
   set_variable("SSL_CERT_FILE", bundle);
 }
 
-client::ProcessOptions Workspace::process_options() const {
-  client::ProcessOptions options{.working_folder = folder_.path()};
+lab::ProcessOptions Workspace::process_options() const {
+  lab::ProcessOptions options{.working_folder = folder_.path()};
   for (const auto& [name, value] : variables_) {
     options.environment.push_back(std::string(name).append("=").append(value));
   }
@@ -119,16 +120,16 @@ Arguments Workspace::command(const Arguments& arguments) {
   return whole;
 }
 
-client::ProcessResult Workspace::run(const Arguments& arguments, const std::string& input) {
-  client::ProcessOptions options = process_options();
+lab::ProcessResult Workspace::run(const Arguments& arguments, const std::string& input) {
+  lab::ProcessOptions options = process_options();
   options.input = folder_ / "input";
   write_file(options.input, input);
-  return client::run_process(command(arguments), options, program_patience);
+  return lab::run_process(command(arguments), options, program_patience);
 }
 
 Running Workspace::start(const Arguments& arguments, const Arguments& launcher) {
   const Arguments whole = launcher + command(arguments) + Arguments{"--json"};
-  client::ProcessOptions options = process_options();
+  lab::ProcessOptions options = process_options();
   options.output = folder_ / ("output-" + std::to_string(started_));
   options.errors = folder_ / ("errors-" + std::to_string(started_));
   return {whole, options};

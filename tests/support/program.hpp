@@ -6,10 +6,9 @@
 #include <string>
 #include <vector>
 
-#include <nlohmann/json.hpp>
-
-#include "client/files.hpp"
-#include "client/process.hpp"
+#include "client/base/files.hpp"
+#include "client/base/json.hpp"
+#include "lab/system/process.hpp"
 
 namespace plexus::test {
 
@@ -21,7 +20,7 @@ Arguments operator+(Arguments first, const Arguments& second);
 // A `get` or `seed` in the background, watched through --json.
 class Running {
  public:
-  Running(const Arguments& command, client::ProcessOptions options);
+  Running(const Arguments& command, lab::ProcessOptions options);
 
   [[nodiscard]] std::vector<Json> events(const std::string& type) const;
   // The first such event. Throws, with the output so far, if none comes.
@@ -38,8 +37,8 @@ class Running {
   [[nodiscard]] std::string errors() const { return client::read_file(options_.errors); }
 
  private:
-  client::ProcessOptions options_;
-  client::Process process_;
+  lab::ProcessOptions options_;
+  lab::Process process_;
 };
 
 class Workspace {
@@ -55,7 +54,7 @@ class Workspace {
 
   // `get` and `seed` listen on a loopback address of their own unless --listen is given, and
   // have --no-discovery unless --discovery is. All share the default state folder.
-  client::ProcessResult run(const Arguments& arguments, const std::string& input = "");
+  lab::ProcessResult run(const Arguments& arguments, const std::string& input = "");
   // The launcher is put before the program, as `nice` would be.
   Running start(const Arguments& arguments, const Arguments& launcher = {});
   // Seeds from origin, with its own state folder, and returns once it is ready.
@@ -66,12 +65,12 @@ class Workspace {
   // Adds a server's certificate to SSL_CERT_FILE. An empty path adds nothing.
   void trust(const std::filesystem::path& certificate);
 
-  [[nodiscard]] client::ProcessOptions process_options() const;
+  [[nodiscard]] lab::ProcessOptions process_options() const;
 
  private:
   Arguments command(const Arguments& arguments);
 
-  client::TemporaryFolder folder_;
+  lab::TemporaryFolder folder_;
   // The locale is the least helpful one, and loading no certificates makes each start quicker.
   std::map<std::string, std::string> variables_{
       {"HOME", folder_.path()}, {"XDG_CONFIG_HOME", ""}, {"XDG_STATE_HOME", ""},

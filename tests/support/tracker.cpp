@@ -4,10 +4,10 @@
 #include <map>
 #include <sstream>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
-#include "client/source/link.hpp"
-#include "client/text.hpp"
+#include "client/base/text.hpp"
+#include "client/base/url.hpp"
 #include "tests/support/content.hpp"
 
 namespace plexus::test {

@@ -7,8 +7,8 @@
 #include <arpa/inet.h>
 #include <poll.h>
 
-#include "client/network/socks.hpp"
-#include "client/quantities.hpp"
+#include "client/base/quantities.hpp"
+#include "client/net/socks.hpp"
 
 namespace plexus::test {
 

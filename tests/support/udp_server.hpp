@@ -6,7 +6,7 @@
 #include <string>
 #include <thread>
 
-#include "client/files.hpp"
+#include "client/base/files.hpp"
 
 namespace plexus::test {
 

@@ -3,16 +3,16 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <libtorrent/error_code.hpp>
 #include <libtorrent/hasher.hpp>
 #include <openssl/crypto.h>
 #include <sys/random.h>
 
-#include "client/daemon/encoding.hpp"
-#include "client/failure.hpp"
-#include "client/files.hpp"
-#include "client/text.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/files.hpp"
+#include "client/base/json.hpp"
+#include "client/base/text.hpp"
 #include "protocol_ext/endpoint.hpp"
 
 namespace plexus::client::daemon {
@@ -44,7 +44,7 @@ std::string name_in_host_header(const std::string& header) {
 
 }  // namespace
 
-std::string read_password(const Options& options) {
+std::string read_password(const DaemonOptions& options) {
   if (options.rpc_password_file.empty()) {
     const char* password = std::getenv(password_variable);
     return password != nullptr ? password : "";
@@ -58,7 +58,7 @@ std::string read_password(const Options& options) {
   return password;
 }
 
-Gate::Gate(const Options& options, const std::string& password)
+Gate::Gate(const DaemonOptions& options, const std::string& password)
     : user_(options.rpc_user),
       password_digest_(password.empty() ? "" : secret_digest(password)),
       session_id_(random_session_id()) {

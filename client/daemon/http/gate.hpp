@@ -6,15 +6,15 @@
 #include <string>
 #include <vector>
 
-#include "client/daemon/http/server.hpp"
-#include "client/options.hpp"
+#include "client/daemon/library/options.hpp"
+#include "client/net/http_server.hpp"
 
 namespace plexus::client::daemon {
 
 inline constexpr const char* password_variable = "PLEXUS_RPC_PASSWORD";
 
 // From --rpc-password-file, or else the environment. Empty if neither is set. Throws Failure.
-std::string read_password(const Options& options);
+std::string read_password(const DaemonOptions& options);
 
 class Gate {
  public:
@@ -23,7 +23,7 @@ class Gate {
   static constexpr std::size_t most_guessers = 4096;
 
   // Throws Failure (usage) if the options reach beyond loopback and the password is empty.
-  Gate(const Options& options, const std::string& password);
+  Gate(const DaemonOptions& options, const std::string& password);
 
   [[nodiscard]] const std::string& session_id() const { return session_id_; }
   // For every request: the Host header, then the password.

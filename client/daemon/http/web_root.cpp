@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <map>
 
-#include "client/failure.hpp"
-#include "client/files.hpp"
-#include "client/source/link.hpp"
-#include "client/text.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/files.hpp"
+#include "client/base/text.hpp"
+#include "client/base/url.hpp"
 
 namespace plexus::client::daemon {
 namespace {
@@ -65,7 +65,7 @@ HttpResponse WebRoot::serve(std::string_view path) const {
     return {200,
             read_file(file, largest_web_file),
             web_content_type(name),
-            {{"X-Frame-Options", "SAMEORIGIN"}}};
+            {{"X-Frame-DaemonOptions", "SAMEORIGIN"}}};
   } catch (const Failure&) {
     return missing;
   }

@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <string_view>
 
-#include "client/daemon/http/server.hpp"
+#include "client/net/http_server.hpp"
 
 namespace plexus::client::daemon {
 

@@ -6,9 +6,9 @@
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
 
+#include "client/base/text.hpp"
+#include "client/base/url.hpp"
 #include "client/daemon/rpc/fields.hpp"
-#include "client/source/link.hpp"
-#include "client/text.hpp"
 #include "protocol_ext/endpoint.hpp"
 
 namespace plexus::client::daemon {

@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "client/daemon/torrent.hpp"
+#include "client/daemon/library/torrent.hpp"
 
 namespace plexus::client::daemon {
 

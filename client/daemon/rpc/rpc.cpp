@@ -4,12 +4,11 @@
 #include <charconv>
 #include <set>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
-#include "choker/prefetch.hpp"
-#include "client/daemon/reports.hpp"
+#include "client/base/text.hpp"
 #include "client/daemon/rpc/fields.hpp"
-#include "client/text.hpp"
+#include "client/daemon/rpc/reports.hpp"
 
 namespace plexus::client::daemon {
 namespace {
@@ -23,22 +22,14 @@ bool asks_for_recent(const Arguments& arguments) {
 }
 
 Torrent* torrent_named(const Library& library, const Json& id) {
-  if (id.is_number_integer()) return library.find(id.get<std::int64_t>());
+  if (id.is_number_integer())
+    return id >= 0 && id <= INT_MAX ? library.find(id.get<int>()) : nullptr;
   if (!id.is_string()) refuse("ids must be torrents' numbers or hashes, or \"recently-active\"");
   const auto& text = id.get_ref<const std::string&>();
   std::int64_t number = 0;
   const char* end = text.data() + text.size();
   const bool is_number = text.size() < 10 && std::from_chars(text.data(), end, number).ptr == end;
   return is_number ? library.find(number) : library.find(text);
-}
-
-// Thousands of torrents do not fit the cache.
-void prefetch_after(const std::vector<Torrent*>& torrents, std::size_t row) {
-  if (row + 2 >= torrents.size()) return;
-  choker::prefetch(torrents[row + 2]);
-  const Torrent& next = *torrents[row + 1];
-  choker::prefetch(next.record().name.data());
-  if (next.transfer() != nullptr) choker::prefetch(&next.transfer()->status());
 }
 
 }  // namespace
@@ -188,9 +179,7 @@ std::string Rpc::torrent_get(const Arguments& arguments) const {
   const std::int64_t uptime = library_.all_runs().seconds;
   const Json no_ids = Json::object();
   const auto torrents = chosen(arguments.is_null("ids") ? Arguments(no_ids) : arguments);
-  for (std::size_t row = 0; row < torrents.size(); ++row) {
-    prefetch_after(torrents, row);
-    const Torrent* torrent = torrents[row];
+  for (const Torrent* torrent : torrents) {
     if (!text.ends_with('[')) text += ',';
     text += as_table ? '[' : '{';
     const Subject subject{*torrent, torrent->record(), uptime};

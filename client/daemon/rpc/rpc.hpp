@@ -6,8 +6,8 @@
 #include <string>
 #include <string_view>
 
-#include "client/daemon/arguments.hpp"
-#include "client/daemon/library.hpp"
+#include "client/daemon/library/arguments.hpp"
+#include "client/daemon/library/library.hpp"
 
 namespace plexus::client::daemon {
 

@@ -3,10 +3,11 @@
 #include <cmath>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
-#include "client/daemon/reports.hpp"
+#include "client/base/files.hpp"
+#include "client/daemon/rpc/reports.hpp"
 #include "client/daemon/rpc/rpc.hpp"
-#include "client/files.hpp"
 
 namespace plexus::client::daemon {
 namespace {
@@ -40,7 +41,7 @@ std::filesystem::space_info space_for(std::filesystem::path folder, std::error_c
 
 // Transmission's settings that cannot be changed here, with what is true of Plexus.
 Json Rpc::fixed_settings() const {
-  const Options& options = library_.options();
+  const DaemonOptions& options = library_.options();
   return {{"blocklist-enabled", !options.block_lists.empty()},
           {"blocklist-url", ""},
           {"cache-size-mb", 0},

@@ -3,13 +3,14 @@
 #include <climits>
 #include <sstream>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <libtorrent/torrent_info.hpp>
 
+#include "client/base/files.hpp"
+#include "client/base/text.hpp"
+#include "client/base/url.hpp"
 #include "client/daemon/rpc/rpc.hpp"
-#include "client/files.hpp"
-#include "client/source/link.hpp"
-#include "client/text.hpp"
+#include "client/torrent/link.hpp"
 
 namespace plexus::client::daemon {
 namespace {
@@ -196,7 +197,7 @@ void Rpc::torrent_add(const Json& arguments, const Call& call) {
   }
   if (links.size() != 1) refuse(quote(name) + " is not one link, URL or absolute path");
   if (fetches_.size() >= most_fetches) refuse("too many torrents are being fetched");
-  FetchOptions fetching = fetch_options(library_.options());
+  FetchOptions fetching{library_.options().whole_route()};
   fetching.cookies = given.text("cookies").value_or("");
   if (printable(fetching.cookies) != fetching.cookies) refuse("cookies must be one line of text");
   fetching.cancelled = [this] { return ending_.load(); };

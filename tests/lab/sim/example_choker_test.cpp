@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <string>
 
-#include "client/files.hpp"
+#include "client/base/files.hpp"
 #include "tests/lab/sim/simulate.hpp"
 #include "tests/support/catch.hpp"
 

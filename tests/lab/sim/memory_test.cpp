@@ -1,8 +1,9 @@
 #include "lab/sim/memory.hpp"
 
-#include "client/failure.hpp"
-#include "client/files.hpp"
+#include "client/base/failure.hpp"
+#include "client/base/files.hpp"
 #include "lab/commands/experiment.hpp"
+#include "lab/system/process.hpp"
 #include "tests/lab/sim/simulate.hpp"
 #include "tests/support/catch.hpp"
 #include "tests/support/content.hpp"
@@ -10,7 +11,7 @@
 namespace plexus::lab::sim::test {
 
 TEST_CASE("The simulator's memory is the lowest limit of its control group and those above") {
-  const client::TemporaryFolder root;
+  const lab::TemporaryFolder root;
   const auto write = [&](const std::string& path, std::string_view text) {
     plexus::test::write_file(root.path() / path, text);
   };

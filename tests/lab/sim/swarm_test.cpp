@@ -1,7 +1,7 @@
 #include <string>
 #include <vector>
 
-#include "client/failure.hpp"
+#include "client/base/failure.hpp"
 #include "lab/commands/experiment.hpp"
 #include "lab/output/output.hpp"
 #include "tests/lab/sim/simulate.hpp"

@@ -1,0 +1,39 @@
+// The disk back end that libtorrent calls. It runs the work of TorrentFiles on other threads.
+//
+// libtorrent's own writes to any existing file that a piece touches, and maps the files that it
+// writes. It also hands each 16 KiB block to a thread and reads the piece back to hash it, where
+// here adjacent blocks are written together and hashed in the same pass.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include <libtorrent/disk_interface.hpp>
+
+#include "client/engine/disk/torrent_files.hpp"
+
+namespace plexus::client {
+
+struct DiskClient {
+  std::shared_ptr<TorrentFiles> files;
+  // These two are optional, and run on the network thread.
+  std::function<void(const lt::peer_request&)> on_write;
+  // Gets the call that tells libtorrent a piece's hash, and may put it off.
+  std::function<void(std::function<void()>)> on_hashed;
+};
+
+// For the network thread. It cannot move, rename or delete, and takes resume data on trust.
+class Disk : public lt::disk_interface {
+ public:
+  static std::unique_ptr<Disk> make(lt::io_context& context);
+
+  // A torrent's check waits for this, so nothing is read or written before its files are chosen.
+  // `torrent` is its handle's native_handle().
+  virtual void attach(const void* torrent, DiskClient client) = 0;
+  [[nodiscard]] const std::shared_ptr<OpenFiles>& open_files() const { return open_files_; }
+
+ private:
+  std::shared_ptr<OpenFiles> open_files_ = std::make_shared<OpenFiles>();
+};
+
+}  // namespace plexus::client
