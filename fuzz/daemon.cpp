@@ -17,14 +17,14 @@ namespace served = client::daemon;
 
 enum DaemonMode : std::uint8_t { request_body, request_headers, journal_file, daemon_modes };
 
-void check_arguments(const served::Json& object) {
+void check_arguments(const client::Json& object) {
   const served::Arguments arguments(object);
   for (const auto& item : object.items()) {
     const std::string& key = item.key();
     unless_refused([&] { (void)arguments.flag(key); });
     unless_refused([&] { expect(arguments.number(key, 0, 9).value_or(0) <= 9, "it is in range"); });
     unless_refused([&] { expect(arguments.whole(key, 0, 9).value_or(0) >= 0, "it is in range"); });
-    unless_refused([&] { served::from_base64(arguments.text(key).value_or("")); });
+    unless_refused([&] { client::from_base64(arguments.text(key).value_or("")); });
     unless_refused([&] { (void)arguments.texts(key); });
     unless_refused([&] { (void)arguments.wholes(key); });
     unless_refused([&] {
@@ -35,10 +35,10 @@ void check_arguments(const served::Json& object) {
 }
 
 void check_request_body(std::string_view body) {
-  const served::Json value = served::parse_json(body);
+  const client::Json value = client::parse_json(body);
   std::string quick;
-  served::append_json(quick, value);
-  expect(served::Json::accept(quick), "what it writes is JSON");
+  client::append_json(quick, value);
+  expect(client::Json::accept(quick), "what it writes is JSON");
   if (!value.is_object()) return;
   check_arguments(value);
   const served::Settings settings = served::Settings::from({}).with(value);
@@ -56,7 +56,7 @@ void check_request_headers(std::string_view input) {
 void check_journal(std::string_view content) {
   static const lab::TemporaryFolder folder;
   std::ofstream(folder / "journal", std::ios::binary) << content;
-  const served::Journal journal(folder / "journal", [](const auto& key, const served::Json& value) {
+  const served::Journal journal(folder / "journal", [](const auto& key, const client::Json& value) {
     if (key == "settings") return (void)served::settings_from_store(value, {}).applied_to({});
     const served::Record record = served::record_from_json(value);
     (void)record.upload_limit.rate();
@@ -82,11 +82,11 @@ std::vector<std::string> daemon_seeds() {
                               .labels = {"label"},
                               .upload_limit = {true, 5},
                               .seeding = {5, 7}};
-  const auto journal = [](const char* key, const served::Json& value) {
+  const auto journal = [](const char* key, const client::Json& value) {
     return choice(journal_file) + "{\"version\":1}\n" +
-           served::json_text(served::Json::array({key, value})) + "\n";
+           client::json_text(client::Json::array({key, value})) + "\n";
   };
-  return {choice(request_body) + served::json_text(settings.to_json()),
+  return {choice(request_body) + client::json_text(settings.to_json()),
           choice(request_body) + R"({"ids":[1,"2"],"a":"/b/../c//","n":1.5e0,"m":"QQ==\u00e9"})",
           choice(request_headers) + "localhost:9091" + separator + "Basic dXNlcjpndWVzcw==",
           choice(request_headers) + "[::1]:9091" + separator + "basic  Og",

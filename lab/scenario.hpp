@@ -2,9 +2,7 @@
 // Every time counts from the start of the run.
 #pragma once
 
-#include <chrono>
 #include <cstdint>
-#include <optional>
 #include <string>
 #include <vector>
 

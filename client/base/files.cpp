@@ -36,6 +36,29 @@ bool write_whole(int descriptor, std::string_view content) {
 // Some file systems cannot sync, and say so with EINVAL.
 bool sync_descriptor(int descriptor) { return ::fsync(descriptor) == 0 || errno == EINVAL; }
 
+// Some file systems cannot rename without replacing, and some have no hard links.
+bool give_name(const char* from, const char* to, bool replaces) {
+  return ::renameat2(AT_FDCWD, from, AT_FDCWD, to, replaces ? 0 : RENAME_NOREPLACE) == 0 ||
+         (!replaces && errno != EEXIST && ::link(from, to) == 0);
+}
+
+bool write_and_name(const std::filesystem::path& path, std::string_view content, mode_t mode,
+                    bool replaces) {
+  static std::atomic<unsigned> serial;
+  const std::filesystem::path folder = path.has_parent_path() ? path.parent_path() : ".";
+  const auto temporary = folder / fmt::format(".plexus-{}-{}.tmp", ::getpid(), serial++);
+  ::unlink(temporary.c_str());  // left by a killed process that had our number
+  const Descriptor file(::open(temporary.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode));
+  if (!file) fail_on_disk("write", path, errno);
+  const bool written = write_whole(file.get(), content) && sync_descriptor(file.get()) &&
+                       give_name(temporary.c_str(), path.c_str(), replaces);
+  const int error = errno;
+  ::unlink(temporary.c_str());
+  if (!written && (replaces || error != EEXIST)) fail_on_disk("write", path, error);
+  if (written && ::access(folder.c_str(), R_OK) == 0) sync_to_disk(folder);
+  return written;
+}
+
 }  // namespace
 
 Descriptor::~Descriptor() {
@@ -79,19 +102,11 @@ void write_atomically(const std::filesystem::path& path, std::string_view conten
     if (!device || !write_whole(device.get(), content)) fail_on_disk("write", path, errno);
     return;
   }
-  static std::atomic<unsigned> serial;
-  const std::filesystem::path folder = path.has_parent_path() ? path.parent_path() : ".";
-  const auto temporary = folder / fmt::format(".plexus-{}-{}.tmp", ::getpid(), serial++);
-  ::unlink(temporary.c_str());  // left by a killed process that had our number
-  const Descriptor file(::open(temporary.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666));
-  if (!file) fail_on_disk("write", path, errno);
-  if (!write_whole(file.get(), content) || !sync_descriptor(file.get()) ||
-      ::rename(temporary.c_str(), path.c_str()) != 0) {
-    const int error = errno;
-    ::unlink(temporary.c_str());
-    fail_on_disk("write", path, error);
-  }
-  if (::access(folder.c_str(), R_OK) == 0) sync_to_disk(folder);
+  write_and_name(path, content, 0666, true);
+}
+
+bool write_new_file(const std::filesystem::path& path, std::string_view content, bool secret) {
+  return write_and_name(path, content, secret ? 0600 : 0666, false);
 }
 
 void sync_to_disk(const std::filesystem::path& path) {

@@ -38,6 +38,8 @@ std::string read_text_file(const std::filesystem::path& path);
 
 // Writes a temporary file, syncs it and renames it, so that a crash leaves the old or the new.
 void write_atomically(const std::filesystem::path& path, std::string_view content);
+// The file appears whole or not at all. False, and nothing is changed, if the name is taken.
+bool write_new_file(const std::filesystem::path& path, std::string_view content, bool secret);
 
 // Returns once the file's or folder's content is on the disk itself.
 void sync_to_disk(const std::filesystem::path& path);

@@ -7,8 +7,6 @@
 
 namespace plexus::client {
 
-constexpr auto nowhere = std::string_view::npos;
-
 std::string percent_decode(std::string_view text, char mark) {
   std::string plain;
   for (std::size_t i = 0; i < text.size(); ++i) {
@@ -27,7 +25,7 @@ std::string percent_encode(std::string_view text) {
   for (const char byte : text) {
     const bool plain = (byte >= 'a' && byte <= 'z') || (byte >= 'A' && byte <= 'Z') ||
                        (byte >= '0' && byte <= '9') ||
-                       std::string_view("-._~").find(byte) != nowhere;
+                       std::string_view("-._~").find(byte) != std::string::npos;
     encoded += plain ? std::string(1, byte) : "%" + to_hex({&byte, 1});
   }
   return encoded;
@@ -35,12 +33,12 @@ std::string percent_encode(std::string_view text) {
 
 std::string escape_stray_bytes(std::string_view url) {
   const std::size_t scheme = url.find("://");
-  const std::size_t path = scheme == nowhere ? 0 : url.find_first_of("/?", scheme + 3);
+  const std::size_t path = scheme == std::string::npos ? 0 : url.find_first_of("/?", scheme + 3);
   std::string escaped(url.substr(0, path));
   for (const char byte : url.substr(escaped.size())) {
     const auto code = static_cast<unsigned char>(byte);
-    const bool stray =
-        code <= ' ' || code >= 0x7f || std::string_view("\"<>\\^`{|}").find(byte) != nowhere;
+    const bool stray = code <= ' ' || code >= 0x7f ||
+                       std::string_view("\"<>\\^`{|}").find(byte) != std::string::npos;
     escaped += stray ? percent_encode({&byte, 1}) : std::string(1, byte);
   }
   return escaped;
@@ -48,7 +46,7 @@ std::string escape_stray_bytes(std::string_view url) {
 
 std::string url_origin(std::string_view url) {
   const std::size_t scheme = url.find("://");
-  const std::size_t start = scheme == nowhere ? 0 : scheme + 3;
+  const std::size_t start = scheme == std::string::npos ? 0 : scheme + 3;
   const std::string_view host = url.substr(start, url.find_first_of("/?#", start) - start);
   return std::string(url.substr(0, start)).append(host.substr(host.rfind('@') + 1));
 }

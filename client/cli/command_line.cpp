@@ -1,6 +1,5 @@
 #include "client/cli/command_line.hpp"
 
-#include <algorithm>
 #include <csignal>
 #include <cstdlib>
 #include <filesystem>

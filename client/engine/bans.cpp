@@ -113,12 +113,18 @@ void LiarWatch::on_piece_failed(lt::piece_index_t piece) {
   const auto [first, end] = blocks_of(senders_, piece);
   if (first == end) return;
   const lt::torrent_info& metadata = files_->metadata();
-  choker::Bytes unaccounted = 0;
-  for (const lt::file_slice& slice : metadata.map_block(piece, 0, metadata.piece_size(piece))) {
-    if (!metadata.files().pad_file_at(slice.file_index)) unaccounted += slice.size;
-  }
+  const auto without_padding = [&](int from, choker::Bytes most) {
+    const auto size = std::min<choker::Bytes>(most, metadata.piece_size(piece) - from);
+    choker::Bytes sum = 0;
+    for (const lt::file_slice& slice : metadata.map_block(piece, from, static_cast<int>(size))) {
+      if (!metadata.files().pad_file_at(slice.file_index)) sum += slice.size;
+    }
+    return sum;
+  };
+  choker::Bytes unaccounted = without_padding(0, choker::unlimited);
   for (auto block = first; block != end; ++block) {
-    if (block->second.endpoint == first->second.endpoint) unaccounted -= choker::block_size;
+    if (block->second.endpoint != first->second.endpoint) continue;
+    unaccounted -= without_padding(block->first.second, choker::block_size);
   }
   if (unaccounted <= 0) return ban(first->second);
   for (auto block = first; block != end && suspects_.size() < most_suspect_blocks; ++block) {

@@ -202,6 +202,7 @@ void Engine::reconfigure(const EngineSettings& options) {
   if (!pex_changed) return;
   constexpr auto no_pex = lt::torrent_flags::disable_pex;
   for (const auto& [handle, transfer] : context_.by_handle) {
+    if (const auto metadata = handle.torrent_file(); metadata && metadata->priv()) continue;
     handle.set_flags(options.pex ? lt::torrent_flags_t() : no_pex, no_pex);
   }
 }

@@ -1,6 +1,7 @@
 #include "client/engine/trackers.hpp"
 
 #include <algorithm>
+#include <random>
 
 #include <fmt/format.h>
 #include <libtorrent/alert_types.hpp>
@@ -8,6 +9,7 @@
 #include <libtorrent/bdecode.hpp>
 #include <libtorrent/session.hpp>
 #include <libtorrent/torrent_info.hpp>
+#include <libtorrent/torrent_status.hpp>
 
 #include "client/base/text.hpp"
 #include "client/base/url.hpp"
@@ -63,6 +65,7 @@ void Trackers::arrange(lt::add_torrent_params& params, const std::vector<std::st
   }
   std::ranges::stable_sort(listed, {}, &std::pair<int, std::string>::first);
   if (params.ti && params.ti->priv()) {
+    for (const std::string& url : extra_) add(0, url);
     for (const auto& [tier, url] : listed) {
       if (can_announce_to(url)) in_line_.push_back(url);
     }
@@ -72,6 +75,7 @@ void Trackers::arrange(lt::add_torrent_params& params, const std::vector<std::st
       if (add(own_tier(), url) && !params.ti) extra_.push_back(url);
     }
   }
+  log_ = {};
   count_ = static_cast<int>(listed.size());
   params.flags |= lt::torrent_flags::override_trackers;
   params.trackers.clear();
@@ -83,11 +87,12 @@ void Trackers::arrange(lt::add_torrent_params& params, const std::vector<std::st
 }
 
 void Trackers::drop_extra(const lt::torrent_handle& torrent) {
-  if (extra_.empty()) return;
+  const bool has_own = std::ssize(extra_) < count_;
   auto trackers = torrent.trackers();
-  std::erase_if(trackers,
-                [&](const auto& each) { return std::ranges::count(extra_, each.url) > 0; });
-  torrent.replace_trackers(trackers);
+  const auto is_dropped = [&](const lt::announce_entry& each) {
+    return (has_own || log_.of(each.url).peers == 0) && std::erase(extra_, each.url) > 0;
+  };
+  if (std::erase_if(trackers, is_dropped) > 0) torrent.replace_trackers(trackers);
 }
 
 void Trackers::on_alert(const lt::torrent_alert& alert, bool leaving) {
@@ -142,34 +147,39 @@ void Trackers::tell(const std::string& url, const TrackerLog::Entry& entry) {
            {{"tracker", tracker}, {"peers", entry.peers}}});
 }
 
-// libtorrent drops the body of an HTTP error, so we ask once more ourselves. As `stopped`, and
-// under another peer id, the question leaves nothing behind if the tracker should take it after
+// libtorrent drops the body of an HTTP error, so we ask once more ourselves. It does not tell us
+// its peer id, so we come as a new peer, which leaves again if the tracker should take it after
 // all.
 void Trackers::ask_for_reason(const lt::torrent_handle& torrent, const std::string& url,
                               int status) {
   const std::string server = fmt::format("{} {}", url_origin(url), status);
+  // A private tracker would frown on such a guest, and a server's fault may have passed by now.
+  if (!in_line_.empty() && status >= 500 && failures_of_tracker(torrent) < 2) return;
   // Where thousands of torrents fail at once, most wait for their next failure.
   if (Clock::now() < surroundings_.wordless_trackers[server] ||
       surroundings_.errands.size() >= most_waiting_errands)
     return;
   std::string peer_id =
       session_.native().get_settings().get_str(lt::settings_pack::peer_fingerprint);
-  peer_id.resize(20, '0');
+  peer_id.append(std::to_string(std::random_device()())).resize(20, '0');
+  const lt::torrent_status now = torrent.status({});
   const lt::info_hash_t hashes = torrent.info_hashes();
   const std::string question = fmt::format(
-      "{}{}info_hash={}&peer_id={}&port={}&uploaded=0&downloaded=0&left=1&event=stopped&numwant=0"
-      "&compact=1",
+      "{}{}info_hash={}&peer_id={}&port={}&uploaded=0&downloaded=0&left={}&numwant=0&compact=1&"
+      "event=",
       url, url.find('?') == std::string::npos ? '?' : '&',
       percent_encode((hashes.has_v1() ? hashes.v1 : hashes.get_best()).to_string()),
-      percent_encode(peer_id), std::max<int>(surroundings_.port, 1));
+      percent_encode(peer_id), std::max<int>(surroundings_.port, 1),
+      now.is_seeding ? 0 : std::max<choker::Bytes>(now.total - now.total_done, 1));
   const auto reason = std::make_shared<std::string>();
   surroundings_.errands.add(
       [reason, question, ended = ended_, &network = surroundings_.network] {
+        WebClient client(network.route(), network.block_list());
         const std::string body =
-            WebClient(network.route(), network.block_list()).ask_tracker(question, [&] {
-              return ended->load();
-            });
-        *reason = std::string(lt::bdecode(body).dict_find_string_value("failure reason"));
+            client.ask_tracker(question + "started", [&] { return ended->load(); });
+        const lt::bdecode_node answer = lt::bdecode(body);
+        *reason = std::string(answer.dict_find_string_value("failure reason"));
+        if (reason->empty()) client.ask_tracker(question + "stopped", [] { return false; });
       },
       [=, this, ended = ended_](const std::string& /*error*/) {
         if (*ended) return;

@@ -21,7 +21,7 @@ class Trackers {
   // Before the torrent is added. A private one gets no extra trackers, and of its own only one at a
   // time (BEP 27). libtorrent has no such setting for a single torrent.
   void arrange(lt::add_torrent_params& params, const std::vector<std::string>& extra);
-  // For a link that has turned out to be private.
+  // For a link that has turned out private. If it has no trackers, it keeps those that gave peers.
   void drop_extra(const lt::torrent_handle& torrent);
   void on_alert(const lt::torrent_alert& alert, bool leaving);
 

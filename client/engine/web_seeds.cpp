@@ -4,6 +4,7 @@
 #include <thread>
 
 #include <fmt/format.h>
+#include <libtorrent/hasher.hpp>
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
 
@@ -38,8 +39,9 @@ struct WebSeeds::Shared {
   std::vector<std::vector<std::string>> paths;
   bool has_one_file;
   std::shared_ptr<Throttle> throttle;
-  std::mutex mutex;                   // for the rest
-  std::map<int, std::size_t> handed;  // the seed of each piece that is yet to pass
+  std::mutex mutex;                                // for the rest
+  std::map<int, std::size_t> handed;               // the seed of each piece that is yet to pass
+  std::vector<std::pair<int, std::size_t>> wrong;  // pieces, and the seeds to blame
   bool ended = false;
 };
 
@@ -102,6 +104,7 @@ bool WebSeeds::may_start(const Seed& seed) const {
 
 void WebSeeds::step(bool peers_send) {
   peers_send_ = peers_send;
+  blame_wrong_pieces();
   const auto is_ready = [this](const Seed& seed) { return may_start(seed); };
   if (running_.empty() && std::ranges::none_of(seeds_, is_ready)) return;
   std::vector<Need> needs = survey_pieces();
@@ -208,9 +211,14 @@ void WebSeeds::start(Seed& seed, int first, int end) {
   };
   run->on_piece = [shared = shared_, number = &seed - seeds_.data()](int piece,
                                                                      const std::string& bytes) {
+    // Checked here too, since libtorrent may mix the piece with the blocks of others.
+    const bool wrong =
+        shared->metadata->v1() &&
+        lt::hasher(bytes).final() != shared->metadata->hash_for_piece(lt::piece_index_t(piece));
     const std::scoped_lock lock(shared->mutex);
-    if (shared->ended) return;
-    shared->handed[piece] = number;
+    if (wrong) shared->wrong.emplace_back(piece, number);
+    if (wrong || shared->ended) return;
+    shared->handed.try_emplace(piece, number);
     shared->torrent.add_piece(lt::piece_index_t(piece), bytes.data());
   };
   if (seed.idle.empty()) {
@@ -255,13 +263,19 @@ void WebSeeds::end(const WebRun& run, std::shared_ptr<WebClient> client, const s
 }
 
 void WebSeeds::on_hash_failed(int piece) {
-  std::unique_lock lock(shared_->mutex);
+  const std::scoped_lock lock(shared_->mutex);
   const auto handed = shared_->handed.extract(piece);
+  if (handed && !shared_->metadata->v1()) shared_->wrong.emplace_back(piece, handed.mapped());
+}
+
+void WebSeeds::blame_wrong_pieces() {
+  std::unique_lock lock(shared_->mutex);
+  const auto wrong = std::exchange(shared_->wrong, {});
   lock.unlock();
-  if (!handed) return;
-  Seed& seed = seeds_[handed.mapped()];
-  complain(seed, "sends data that fails the hash check");
-  bar(seed, piece, piece + 1);
+  for (const auto& [piece, number] : wrong) {
+    complain(seeds_[number], "sends data that fails the hash check");
+    bar(seeds_[number], piece, piece + 1);
+  }
 }
 
 // The rest of a mirror may be right, but one that is all wrong must not be fetched over and over.

@@ -69,6 +69,7 @@ class WebSeeds {
   std::optional<std::pair<int, int>> choose_run(const Seed& seed, std::vector<Need> needs);
   void start(Seed& seed, int first, int end);
   void end(const WebRun& run, std::shared_ptr<WebClient> client, const std::string& error);
+  void blame_wrong_pieces();
   void bar(Seed& seed, int first, int end);
   void complain(Seed& seed, const std::string& trouble);
 

@@ -4,7 +4,6 @@
 #include <utility>
 
 #include <boost/asio/io_context.hpp>
-#include <fmt/format.h>
 #include <libtorrent/ip_filter.hpp>
 #include <libtorrent/session.hpp>
 #include <net/if.h>

@@ -5,8 +5,8 @@
 #include <boost/asio/read.hpp>
 #include <boost/asio/write.hpp>
 #include <fmt/format.h>
-#include <openssl/evp.h>
 
+#include "client/base/json.hpp"
 #include "protocol_ext/endpoint.hpp"
 
 namespace plexus::client {
@@ -14,15 +14,6 @@ namespace {
 
 constexpr auto proxy_patience = std::chrono::seconds(30);
 constexpr std::size_t longest_proxy_reply = 16 * 1024;
-
-std::string basic_credentials(const Proxy& proxy) {
-  const std::string login = proxy.user + ":" + proxy.password;
-  std::string encoded(login.size() / 3 * 4 + 5, 0);
-  encoded.resize(EVP_EncodeBlock(reinterpret_cast<unsigned char*>(encoded.data()),
-                                 reinterpret_cast<const unsigned char*>(login.data()),
-                                 static_cast<int>(login.size())));
-  return encoded;
-}
 
 class ProxyCall : public Dialogue {
  public:
@@ -99,7 +90,8 @@ class ProxyCall : public Dialogue {
         target_.name.empty() ? protocol_ext::to_string(target_.endpoint)
                              : fmt::format("{}:{}", target_.name, target_.endpoint.port));
     if (!path_.proxy.user.empty()) {
-      request += "Proxy-Authorization: Basic " + basic_credentials(path_.proxy) + "\r\n";
+      request += "Proxy-Authorization: Basic " +
+                 to_base64(path_.proxy.user + ":" + path_.proxy.password) + "\r\n";
     }
     send(request + "\r\n");
     receive_http();

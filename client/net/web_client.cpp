@@ -160,18 +160,20 @@ std::string WebClient::get_all(const std::string& url, choker::Bytes limit,
   return body;
 }
 
-std::string WebClient::ask_tracker(const std::string& url, const Cancelled& cancelled) {
-  std::string body;
-  check_host(url);
+std::string WebClient::ask_tracker(std::string url, const Cancelled& cancelled) {
   curl_->set(CURLOPT_ACCEPT_ENCODING, "");
   curl_->set(CURLOPT_TIMEOUT, 15L);
-  curl_->perform(
-      url,
-      [&](std::string_view bytes) {
-        return std::ssize(body.append(bytes)) < longest_unwanted_body;
-      },
-      cancelled);
-  return body;
+  for (int redirects = 0; redirects <= most_web_redirects; ++redirects) {
+    std::string body;
+    check_host(url);
+    const auto collect = [&](std::string_view bytes) {
+      return std::ssize(body.append(bytes)) < longest_unwanted_body;
+    };
+    curl_->perform(url, collect, cancelled);
+    if (curl_->status() / 100 != 3) return body;
+    url = resolve_url(url, curl_->header("Location"));
+  }
+  throw WebTrouble("redirects too often");
 }
 
 }  // namespace plexus::client

@@ -50,7 +50,7 @@ class WebClient {
            const Cancelled& cancelled);
   std::string get_all(const std::string& url, choker::Bytes limit, const Cancelled& cancelled);
   // The start of a tracker's answer, whatever its status; libtorrent has let its URL pass.
-  std::string ask_tracker(const std::string& url, const Cancelled& cancelled);
+  std::string ask_tracker(std::string url, const Cancelled& cancelled);
 
  private:
   // Empty if the next request may go to that address.

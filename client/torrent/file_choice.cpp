@@ -1,6 +1,5 @@
 #include "client/torrent/file_choice.hpp"
 
-#include <algorithm>
 #include <charconv>
 #include <sstream>
 

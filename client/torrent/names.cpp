@@ -1,11 +1,15 @@
 #include "client/torrent/names.hpp"
 
 #include <algorithm>
+#include <array>
+#include <fstream>
+#include <map>
 #include <unordered_map>
 #include <unordered_set>
 
 #include <fcntl.h>
 #include <fmt/format.h>
+#include <libtorrent/hasher.hpp>
 #include <libtorrent/torrent_info.hpp>
 #include <unistd.h>
 
@@ -164,16 +168,39 @@ Spelling spelling_that_suits(std::filesystem::path folder, Spelling spelling) {
   return spelling;
 }
 
+// By its first, middle and last piece. Those that are yet to be downloaded tell nothing.
+bool is_a_strangers(const std::filesystem::path& path, const lt::torrent_info& metadata,
+                    lt::file_index_t file) {
+  const std::int64_t length = metadata.piece_length();
+  const std::int64_t start = metadata.files().file_offset(file);
+  const std::int64_t first = (start + length - 1) / length;
+  const std::int64_t end = (start + metadata.files().file_size(file)) / length;
+  if (!metadata.v1() || first >= end) return false;
+  std::ifstream stream(path, std::ios::binary);
+  std::vector<char> bytes(length);
+  return std::ranges::all_of(std::array{first, (first + end) / 2, end - 1}, [&](auto piece) {
+    return stream.seekg(piece * length - start).read(bytes.data(), length) &&
+           std::ranges::count(bytes, 0) < length &&
+           lt::hasher(bytes).final() !=
+               metadata.hash_for_piece(lt::piece_index_t(static_cast<int>(piece)));
+  });
+}
+
 // Of the spellings, the one that finds most files. It alone decides between twins, and where a name
 // is one file's own and another's rewritten one. The others only fill its gaps.
-Paths find_best(const std::vector<Paths>& spellings, const lt::file_storage& files,
+Paths find_best(const std::vector<Paths>& spellings, const lt::torrent_info& metadata,
                 const std::filesystem::path& folder) {
-  std::unordered_map<std::string, std::uintmax_t> sizes;
-  // A stranger's file may have a rewritten name, but hardly the size too.
+  const lt::file_storage& files = metadata.files();
+  std::map<std::pair<lt::file_index_t, std::string>, bool> verdicts;
   const auto is_there = [&](const Paths& paths, lt::file_index_t file) {
-    const auto [size, is_new] = sizes.try_emplace(paths[static_cast<int>(file)]);
-    if (std::error_code ignored; is_new) size->second = file_size(folder / size->first, ignored);
-    return size->second == static_cast<std::uintmax_t>(files.file_size(file));
+    const std::string& path = paths[static_cast<int>(file)];
+    const auto [verdict, is_new] = verdicts.try_emplace({file, path});
+    if (std::error_code ignored; is_new) {
+      verdict->second = std::cmp_equal(file_size(folder / path, ignored), files.file_size(file)) &&
+                        (path == spellings[0][static_cast<int>(file)] ||
+                         !is_a_strangers(folder / path, metadata, file));
+    }
+    return verdict->second;
   };
   // Twins count as one, since the file system may take them for one.
   Paths best = *std::ranges::max_element(spellings, {}, [&](const Paths& paths) {
@@ -253,7 +280,7 @@ Metadata spelled_for(Metadata metadata, const std::filesystem::path& folder, boo
       spell({Text::top_name, true, false}),
       spell({Text::top_name, true, true, strictest.longest}),
       rewritten_paths(*metadata)};
-  const Paths best = find_best(spellings, metadata->files(), folder);
+  const Paths best = find_best(spellings, *metadata, folder);
   return with_paths(std::move(metadata), best);
 }
 

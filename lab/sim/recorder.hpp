@@ -4,7 +4,6 @@
 #include <string>
 #include <tuple>
 #include <utility>
-#include <vector>
 
 #include "lab/plan.hpp"
 #include "lab/run_result.hpp"

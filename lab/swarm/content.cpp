@@ -1,7 +1,6 @@
 #include "lab/swarm/content.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cstring>
 
 #include <libtorrent/bencode.hpp>

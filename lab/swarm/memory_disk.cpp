@@ -3,49 +3,30 @@
 #include <algorithm>
 #include <utility>
 
-#include <boost/asio/post.hpp>
 #include <libtorrent/add_torrent_params.hpp>
-#include <libtorrent/disk_buffer_holder.hpp>
-#include <libtorrent/disk_interface.hpp>
-#include <libtorrent/io_context.hpp>
 #include <libtorrent/peer_request.hpp>
 #include <libtorrent/session_params.hpp>
 #include <libtorrent/torrent_info.hpp>
 
+#include "client/engine/disk/plain_disk.hpp"
+
 namespace plexus::lab {
 namespace {
 
-class MemoryDisk final : public lt::disk_interface, lt::buffer_allocator_interface {
+class MemoryDisk final : public client::PlainDisk {
  public:
   MemoryDisk(lt::io_context& context, BlockStore& store, const lt::torrent_info& torrent,
              const Conduct& conduct)
-      : context_(context), store_(store), torrent_(torrent), conduct_(conduct) {}
+      : PlainDisk(context), store_(store), torrent_(torrent), conduct_(conduct) {}
 
  private:
-  using Index = lt::storage_index_t;
-  using Error = const lt::storage_error&;
-  using Flags = lt::disk_job_flags_t;
-  using Priorities = lt::aux::vector<lt::download_priority_t, lt::file_index_t>;
-  template <typename... Results>
-  using Handler = std::function<void(Results...)>;
-
-  // libtorrent expects no handler to run inside the call that was given it.
-  template <typename Function, typename... Results>
-  void answer(Function handler, Results... results) {
-    if (!handler) return;
-    boost::asio::post(context_,
-                      [handler = std::move(handler), ... results = std::move(results)]() mutable {
-                        handler(std::move(results)...);
-                      });
-  }
-
   [[nodiscard]] Bytes offset_of(const lt::peer_request& request) const {
     return static_cast<int>(request.piece) * store_.shape().piece_size + request.start;
   }
 
   void async_read(Index /*index*/, const lt::peer_request& request,
                   Handler<lt::disk_buffer_holder, Error> handler, Flags /*flags*/) override {
-    lt::disk_buffer_holder buffer(*this, new char[request.length], request.length);
+    lt::disk_buffer_holder buffer = make_buffer(request.length);
     const std::span<char> block(buffer.data(), request.length);
     store_.read(offset_of(request), block);
     if (conduct_.false_data) std::reverse(block.begin(), block.end());
@@ -76,8 +57,6 @@ class MemoryDisk final : public lt::disk_interface, lt::buffer_allocator_interfa
     answer(std::move(handler), lt::status_t::no_error, lt::storage_error{});
   }
 
-  void free_disk_buffer(char* buffer) override { delete[] buffer; }
-
   lt::storage_holder new_torrent(const lt::storage_params& /*params*/,
                                  const std::shared_ptr<void>& /*torrent*/) override {
     return {Index{0}, *this};
@@ -88,42 +67,16 @@ class MemoryDisk final : public lt::disk_interface, lt::buffer_allocator_interfa
                    Handler<lt::piece_index_t, const lt::sha256_hash&, Error> handler) override {
     answer(std::move(handler), piece, lt::sha256_hash{}, lt::storage_error{});
   }
-  void async_move_storage(Index /*index*/, std::string path, lt::move_flags_t /*flags*/,
-                          Handler<lt::status_t, const std::string&, Error> handler) override {
-    answer(std::move(handler), lt::status_t::no_error, std::move(path), lt::storage_error{});
-  }
-  void async_rename_file(Index /*index*/, lt::file_index_t file, std::string name,
-                         Handler<const std::string&, lt::file_index_t, Error> handler) override {
-    answer(std::move(handler), std::move(name), file, lt::storage_error{});
-  }
-  void async_delete_files(Index /*index*/, lt::remove_flags_t /*flags*/,
-                          Handler<Error> handler) override {
-    answer(std::move(handler), lt::storage_error{});
-  }
-  void async_set_file_priority(Index /*index*/, Priorities priorities,
-                               Handler<Error, Priorities> handler) override {
-    answer(std::move(handler), lt::storage_error{}, std::move(priorities));
-  }
   void async_clear_piece(Index /*index*/, lt::piece_index_t piece,
                          Handler<lt::piece_index_t> handler) override {
     answer(std::move(handler), piece);
   }
   void async_release_files(Index /*index*/, Handler<> handler) override {
-    answer(std::move(handler));
-  }
-  void async_stop_torrent(Index /*index*/, Handler<> handler) override {
-    answer(std::move(handler));
-  }
-  [[nodiscard]] std::vector<lt::open_file_state> get_status(Index /*index*/) const override {
-    return {};
+    if (handler) answer(std::move(handler));
   }
   void remove_torrent(Index /*index*/) override {}
-  void update_stats_counters(lt::counters& /*counters*/) const override {}
-  void abort(bool /*wait*/) override {}
   void submit_jobs() override {}
-  void settings_updated() override {}
 
-  lt::io_context& context_;
   BlockStore& store_;
   const lt::torrent_info& torrent_;
   Conduct conduct_;

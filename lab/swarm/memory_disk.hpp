@@ -1,7 +1,5 @@
 #pragma once
 
-#include <memory>
-
 #include <libtorrent/fwd.hpp>
 
 #include "lab/scenario.hpp"

@@ -176,5 +176,16 @@ TEST_CASE("a folder that is the data itself gets a hint at its parent") {
   CHECK(contains(daemon.process().await("warning")["message"], hint));
 }
 
+TEST_CASE("a stranger's file of an adapted name and the same size is left alone") {
+  Workspace space;
+  const MadeTorrent torrent{.files = {{{"a:b"}, random_bytes(100'000, 1)}, {{"c"}, "more"}}};
+  const ScriptedPeer seed(torrent, {"127.0.50.1"});
+  write_file(space / "copy/made/a_b", random_bytes(100'000, 2));
+  CHECK(Download(space, Way::get, torrent_file(space, torrent), {"--peer", seed.endpoint()})
+            .finish() == 0);
+  CHECK(torrent.is_whole_in(space / "copy"));
+  CHECK(client::read_file(space / "copy/made/a_b") == random_bytes(100'000, 2));
+}
+
 }  // namespace
 }  // namespace plexus::test

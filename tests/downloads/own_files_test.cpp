@@ -261,5 +261,33 @@ TEST_CASE("whatever is on disk and whatever is chosen no byte outside the chosen
   CHECK((after == before));
 }
 
+TEST_CASE("a stranger's file is kept though its start is right and that piece arrives first") {
+  Workspace space;
+  const MadeTorrent torrent = three_files();
+  const ScriptedPeer seed(torrent, {"127.0.50.1"});
+  const std::string mine = torrent.files[1].content + random_bytes(63'000, 9);
+  write_file(space / "copy/made/notes", mine);
+  CHECK(Download(space, Way::get, torrent_file(space, torrent), {"--peer", seed.endpoint()})
+            .finish() == 0);
+  CHECK(torrent.is_whole_in(space / "copy"));
+  CHECK(read_file(space / "copy/made/notes.kept") == mine);
+}
+
+TEST_CASE("a part file in which libtorrent left holes is read together with the files") {
+  Workspace space;
+  const MadeTorrent torrent{.files = {{{"a"}, random_bytes(10'000, 1)},
+                                      {{"b"}, random_bytes(10'000, 2)},
+                                      {{"c"}, random_bytes(10'000, 3)}}};
+  torrent.write_files(space / "copy");
+  fs::remove(space / "copy/made/b");
+  std::string parts("\0\0\0\1\0\0\x80\0", 8);  // one piece of 32 KiB, in slot 0
+  parts.resize(1024 + 10'000);
+  write_file(part_file(space, torrent), parts + torrent.files[1].content);
+  const Arguments verify{"verify", torrent_file(space, torrent), "-d", "copy", "--files", "c"};
+  CHECK(space.run(verify).exit_code == 0);
+  flip_byte(space / "copy/made/c", 5);
+  CHECK(space.run(verify).exit_code == 1);
+}
+
 }  // namespace
 }  // namespace plexus::test

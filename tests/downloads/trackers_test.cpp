@@ -200,5 +200,32 @@ TEST_CASE("a private torrent that came by link offers what one from a file does"
     CHECK_FALSE(contains(by_link, extension));
 }
 
+TEST_CASE("a private link without trackers keeps only the added one that knows its swarm") {
+  Workspace space;
+  MadeTorrent torrent = three_files();
+  torrent.is_private = true;
+  const ScriptedPeer seed(torrent, {.address = "127.0.50.1", .gives_metadata = true});
+  const Tracker own({.manner = Manner::late, .peers = {seed.endpoint()}});
+  const Tracker other;
+  CHECK(
+      Download(space, Way::get, torrent.link(), {"--tracker", other.url(), "--tracker", own.url()})
+          .finish() == 0);
+  CHECK(events_of(other) == Arguments{"started"});
+  CHECK(events_of(own) == Arguments{"started", "stopped", "started", "completed", "stopped"});
+}
+
+TEST_CASE("a refusal of the start alone is told also from behind a redirect") {
+  Workspace space;
+  MadeTorrent torrent = three_files();
+  const auto refuse = [](const Announce& announce) -> std::optional<HttpReply> {
+    if (announce.event != "started") return std::nullopt;
+    return HttpReply{"d14:failure reason13:ratio too lowe", 403};
+  };
+  const Tracker tracker({.manner = Manner::redirecting, .reply = refuse});
+  torrent.trackers = {tracker.url()};
+  Download(space, Way::get, torrent_file(space, torrent))
+      .await_told("tracker_error", "ratio too low");
+}
+
 }  // namespace
 }  // namespace plexus::test

@@ -194,5 +194,18 @@ TEST_CASE("web seeds and peers that both could fill a limit keep to it together"
   CHECK(from_peers > limit.over(5s));
 }
 
+TEST_CASE("of two mirrors only the one that is wrong is blamed") {
+  Workspace space;
+  MadeTorrent torrent{.files = {{{}, random_bytes(4 << 20, 1)}}};
+  const HttpServer right(mirror_of(torrent), {.manner = Manner::late});
+  const HttpServer wrong(mirror_of({.files = {{{}, random_bytes(4 << 20, 2)}}}));
+  torrent.web_seeds = {right.url("/"), wrong.url("/")};
+  Download download(space, Way::get, torrent_file(space, torrent));
+  CHECK(download.finish() == 0);
+  const auto errors = download.process().events("web_seed_error");
+  REQUIRE(errors.size() == 1);
+  CHECK(errors[0]["web_seed"] == wrong.url(""));
+}
+
 }  // namespace
 }  // namespace plexus::test

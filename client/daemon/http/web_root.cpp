@@ -1,6 +1,5 @@
 #include "client/daemon/http/web_root.hpp"
 
-#include <algorithm>
 #include <map>
 
 #include "client/base/failure.hpp"

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <climits>
 #include <filesystem>
-#include <functional>
 
 #include <fmt/format.h>
 

@@ -1,7 +1,6 @@
 // A kept torrent's metadata and pieces, between its record and libtorrent.
 #pragma once
 
-#include <memory>
 #include <string>
 #include <vector>
 

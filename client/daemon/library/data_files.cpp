@@ -12,7 +12,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "client/base/failure.hpp"
 #include "client/base/files.hpp"
 #include "client/base/text.hpp"
 

@@ -3,7 +3,6 @@
 
 #include <algorithm>
 
-#include <fmt/format.h>
 #include <libtorrent/session.hpp>
 #include <libtorrent/torrent_info.hpp>
 

@@ -56,11 +56,11 @@ void note_resumed_blocks(const lt::add_torrent_params& resume, TorrentFiles& fil
 }
 
 // All of it runs on the network thread, but for the work given to the lanes.
-class ThreadedDisk final : public Disk, lt::buffer_allocator_interface {
+class ThreadedDisk final : public Disk {
  public:
   // Four hash faster than the one network thread can receive. Readers also wait for disks.
   explicit ThreadedDisk(lt::io_context& context)
-      : context_(context),
+      : Disk(context),
         writers_(context, std::clamp(std::thread::hardware_concurrency(), 1U, 4U)),
         readers_(context, std::clamp(std::thread::hardware_concurrency(), 4U, 32U)) {}
 
@@ -72,13 +72,6 @@ class ThreadedDisk final : public Disk, lt::buffer_allocator_interface {
   }
 
  private:
-  using Index = lt::storage_index_t;
-  using Error = const lt::storage_error&;
-  using Flags = lt::disk_job_flags_t;
-  using Priorities = lt::aux::vector<lt::download_priority_t, lt::file_index_t>;
-  template <typename... Results>
-  using Handler = std::function<void(Results...)>;
-
   struct Torrent {
     const void* owner;
     DiskClient client;
@@ -108,7 +101,7 @@ class ThreadedDisk final : public Disk, lt::buffer_allocator_interface {
     const auto torrent = torrents_.extract(index).mapped();
     by_owner_.erase(torrent->owner);
     // The check holds libtorrent's torrent, which is in the middle of this call.
-    boost::asio::post(context_, [check = std::exchange(torrent->held_check, {})] {});
+    answer([check = std::exchange(torrent->held_check, {})] {});
   }
 
   const std::shared_ptr<Torrent>& use(Index index) {
@@ -135,7 +128,7 @@ class ThreadedDisk final : public Disk, lt::buffer_allocator_interface {
   void async_read(Index index, const lt::peer_request& request,
                   Handler<lt::disk_buffer_holder, Error> handler, Flags /*flags*/) override {
     const std::shared_ptr<TorrentFiles>& files = use(index)->client.files;
-    lt::disk_buffer_holder buffer(*this, new char[request.length], request.length);
+    lt::disk_buffer_holder buffer = make_buffer(request.length);
     if (files->read_if_cached(request, buffer.data())) {
       return answer_read_soon(std::move(handler), std::move(buffer));
     }
@@ -154,13 +147,11 @@ class ThreadedDisk final : public Disk, lt::buffer_allocator_interface {
                         lt::disk_buffer_holder buffer) {
     reads_.emplace_back(std::move(handler), std::move(buffer));
     if (reads_.size() > 1) return;
-    boost::asio::post(context_, [this] {
+    answer([this] {
       for (auto& read : std::exchange(reads_, {}))
         read.first(std::move(read.second), lt::storage_error());
     });
   }
-
-  void free_disk_buffer(char* buffer) override { delete[] buffer; }
 
   bool async_write(Index index, const lt::peer_request& request, const char* bytes,
                    std::shared_ptr<lt::disk_observer> observer, Handler<Error> handler,
@@ -300,7 +291,7 @@ class ThreadedDisk final : public Disk, lt::buffer_allocator_interface {
   void async_release_files(Index index, Handler<> handler) override {
     if (!handler) handler = [] {};
     const std::shared_ptr<Torrent>& torrent = torrents_.at(index);
-    if (!torrent->used) return boost::asio::post(context_, std::move(handler));
+    if (!torrent->used) return answer(std::move(handler));
     after_writes(torrent, [=, this] {
       spare_.clear();
       run_in_order(
@@ -308,43 +299,10 @@ class ThreadedDisk final : public Disk, lt::buffer_allocator_interface {
           [=](Error) { handler(); });
     });
   }
-  void async_stop_torrent(Index index, Handler<> handler) override {
-    async_release_files(index, std::move(handler));
-  }
 
-  // What may be written is for TorrentFiles to say.
-  void async_set_file_priority(Index /*index*/, Priorities priorities,
-                               Handler<Error, Priorities> handler) override {
-    boost::asio::post(context_, [=] { handler(lt::storage_error(), priorities); });
-  }
-
-  static lt::storage_error unsupported() {
-    return lt::storage_error(lt::error_code(ENOTSUP, lt::generic_category()));
-  }
-  void async_move_storage(Index /*index*/, std::string path, lt::move_flags_t /*flags*/,
-                          Handler<lt::status_t, const std::string&, Error> handler) override {
-    boost::asio::post(context_,
-                      [=] { handler(lt::status_t::fatal_disk_error, path, unsupported()); });
-  }
-  void async_rename_file(Index /*index*/, lt::file_index_t file, std::string name,
-                         Handler<const std::string&, lt::file_index_t, Error> handler) override {
-    boost::asio::post(context_, [=] { handler(name, file, unsupported()); });
-  }
-  void async_delete_files(Index /*index*/, lt::remove_flags_t /*flags*/,
-                          Handler<Error> handler) override {
-    boost::asio::post(context_, [=] { handler(unsupported()); });
-  }
-
+  // Also at the end, when the lanes' work keeps the network thread running until it is done.
   void submit_jobs() override { start_run(); }
-  // The lanes' work keeps the network thread running until it is done.
-  void abort(bool /*wait*/) override { start_run(); }
-  [[nodiscard]] std::vector<lt::open_file_state> get_status(Index /*index*/) const override {
-    return {};
-  }
-  void update_stats_counters(lt::counters& /*counters*/) const override {}
-  void settings_updated() override {}
 
-  lt::io_context& context_;
   Index next_index_{0};
   std::map<Index, std::shared_ptr<Torrent>> torrents_;
   std::unordered_map<const void*, std::shared_ptr<Torrent>> by_owner_;

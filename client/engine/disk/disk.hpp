@@ -8,8 +8,7 @@
 #include <functional>
 #include <memory>
 
-#include <libtorrent/disk_interface.hpp>
-
+#include "client/engine/disk/plain_disk.hpp"
 #include "client/engine/disk/torrent_files.hpp"
 
 namespace plexus::client {
@@ -22,9 +21,10 @@ struct DiskClient {
   std::function<void(std::function<void()>)> on_hashed;
 };
 
-// For the network thread. It cannot move, rename or delete, and takes resume data on trust.
-class Disk : public lt::disk_interface {
+// For the network thread. It takes resume data on trust.
+class Disk : public PlainDisk {
  public:
+  using PlainDisk::PlainDisk;
   static std::unique_ptr<Disk> make(lt::io_context& context);
 
   // A torrent's check waits for this, so nothing is read or written before its files are chosen.

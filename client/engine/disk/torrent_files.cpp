@@ -4,6 +4,7 @@
 
 #include <boost/asio/error.hpp>
 #include <fcntl.h>
+#include <libtorrent/hasher.hpp>
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
 
@@ -15,6 +16,10 @@ void on_file(lt::file_index_t file, lt::operation_t operation, Step step) try {
   step();
 } catch (const std::system_error& error) {
   throw lt::storage_error({error.code().value(), lt::generic_category()}, file, operation);
+}
+
+bool is_zeros(std::span<const char> bytes) {
+  return std::ranges::count(bytes, 0) == std::ssize(bytes);
 }
 
 }  // namespace
@@ -47,8 +52,30 @@ std::filesystem::path TorrentFiles::path_of(lt::file_index_t file) const {
 }
 
 PartFile& TorrentFiles::parts() {
-  std::call_once(parts_read_, [this] { parts_ = std::make_unique<PartFile>(folder_, *metadata_); });
+  std::call_once(parts_read_, [this] {
+    parts_ = std::make_unique<PartFile>(folder_, *metadata_);
+    for (const int piece : parts_->pieces()) find_holes(lt::piece_index_t(piece));
+  });
   return *parts_;
+}
+
+// libtorrent leaves a hole in a slot for the bytes that it wrote to their own file. Only the hash
+// tells that from true zeros.
+void TorrentFiles::find_holes(lt::piece_index_t piece) {
+  if (!metadata_->v1()) return;
+  lt::hasher whole;
+  std::set<std::pair<lt::piece_index_t, lt::file_index_t>> holes;
+  for_each_slice(piece, 0, metadata_->piece_size(piece), lt::operation_t::file_read,
+                 [&](auto slice, int done) {
+                   std::vector<char> bytes(slice.size);
+                   if (!parts_->read(static_cast<int>(piece), done, bytes) || is_zeros(bytes)) {
+                     const auto open = for_reading(slice.file_index);
+                     if (open && open->read(slice.offset, bytes))
+                       holes.emplace(piece, slice.file_index);
+                   }
+                   whole.update(bytes);
+                 });
+  if (whole.final() == metadata_->hash_for_piece(piece)) holes_.merge(holes);
 }
 
 // Null for one that is missing, and for a spared one that cannot be read, which is no fault.
@@ -72,7 +99,9 @@ void TorrentFiles::read(lt::piece_index_t piece, int offset, std::span<char> byt
     const lt::file_index_t file = slice.file_index;
     const std::span<char> part = bytes.subspan(done, slice.size);
     if (metadata_->files().pad_file_at(file)) return std::fill(part.begin(), part.end(), 0);
-    if (is_spared(file) && parts().read(static_cast<int>(piece), offset + done, part)) return;
+    if (is_spared(file) && parts().read(static_cast<int>(piece), offset + done, part) &&
+        !(holes_.contains({piece, file}) && is_zeros(part)))
+      return;
     const auto open = for_reading(file);
     if (open && open->read(slice.offset, part)) return;
     throw lt::storage_error(boost::asio::error::eof, file, reading);
@@ -165,7 +194,9 @@ std::optional<lt::file_index_t> TorrentFiles::review_parts() {
       for_each_slice(piece, 0, metadata_->piece_size(piece), lt::operation_t::file_read,
                      [&](auto slice, int done) {
                        const bool held = use_of(slice.file_index) == FileUse::held;
-                       if (!is_spared(slice.file_index) || (needed && !held)) return;
+                       if (!is_spared(slice.file_index) || (needed && !held) ||
+                           holes_.contains({piece, slice.file_index}))
+                         return;
                        std::vector<char> bytes(slice.size);
                        const bool whole = parts().read(number, done, bytes);
                        const auto open = for_reading(slice.file_index);

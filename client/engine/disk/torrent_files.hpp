@@ -61,6 +61,7 @@ class TorrentFiles {
   [[nodiscard]] std::filesystem::path path_of(lt::file_index_t file) const;
   std::shared_ptr<OpenFile> for_reading(lt::file_index_t file);
   PartFile& parts();
+  void find_holes(lt::piece_index_t piece);
   void shape_files(bool finally);
   std::optional<lt::file_index_t> review_parts();
 
@@ -72,6 +73,7 @@ class TorrentFiles {
   std::mutex opening_;
   std::once_flag parts_read_;
   std::unique_ptr<PartFile> parts_;
+  std::set<std::pair<lt::piece_index_t, lt::file_index_t>> holes_;  // of the part file
 };
 
 }  // namespace plexus::client

@@ -19,6 +19,8 @@ namespace {
 // On the file itself, so that it outlasts a kill and a move, and goes when the file is replaced.
 constexpr const char* mark_attribute = "user.plexus";
 
+constexpr choker::Bytes shortest_telling_match = 256;
+
 // It does not tell which torrent the file came from to anyone who has not got that torrent.
 std::string mark_of(const lt::torrent_info& metadata, lt::file_index_t file) {
   const std::string owner = metadata.info_hashes().get_best().to_string();
@@ -97,6 +99,7 @@ std::shared_ptr<OpenFile> WriteGuard::open(lt::file_index_t file, choker::Bytes 
     if (ours && !shared) {
       opened = std::make_shared<OpenFile>(path, O_RDWR | O_NOFOLLOW);
     } else if (!bytes.empty() && !would_leave_hole && found.holds(offset, bytes)) {
+      if (!ours) opened_[file] = 0;  // the piece that now passes must not change the verdict
       return nullptr;
     } else {
       opened = replace(file, found, facts, !ours);
@@ -120,7 +123,7 @@ bool WriteGuard::is_ours(lt::file_index_t file, const OpenFile& found, const str
   const auto matching = matching_;
   lock.unlock();
 
-  // Zeros match by chance: any two disk images have them in common.
+  // Zeros match by chance, as in any two disk images, and so does a format's opening line.
   const choker::Bytes start = metadata_.files().file_offset(file);
   const choker::Bytes size =
       std::min<choker::Bytes>(metadata_.files().file_size(file), facts.st_size);
@@ -128,7 +131,8 @@ bool WriteGuard::is_ours(lt::file_index_t file, const OpenFile& found, const str
   for (choker::Bytes from = 0, to = 0; from < size && !matching.empty(); from = to) {
     const choker::Bytes piece = (start + from) / piece_size;
     to = std::min(size, (piece + 1) * piece_size - start);
-    if (matching[lt::piece_index_t(static_cast<int>(piece))] && !found.has_only_zeros(from, to)) {
+    if (to - from >= std::min(size, shortest_telling_match) &&
+        matching[lt::piece_index_t(static_cast<int>(piece))] && !found.has_only_zeros(from, to)) {
       return true;
     }
   }
@@ -174,11 +178,24 @@ void WriteGuard::keep_aside(const std::filesystem::path& path) {
   }
 }
 
-// libtorrent has seen to it that the target lies within the torrent.
+// libtorrent has seen to it that the target lies within the torrent, by its own spelling.
+std::filesystem::path WriteGuard::target_of(lt::file_index_t link) const {
+  const std::string target = metadata_.orig_files().symlink(link);
+  for (const lt::file_index_t file : metadata_.files().file_range()) {
+    const std::string listed = metadata_.orig_files().file_path(file);
+    if (!(listed + '/').starts_with(target + '/')) continue;
+    std::filesystem::path path = metadata_.files().file_path(file);
+    for (const char sign : listed.substr(target.size())) {
+      if (sign == '/') path = path.parent_path();
+    }
+    return path;
+  }
+  return metadata_.files().symlink(link);
+}
+
 void WriteGuard::make_link(lt::file_index_t file) {
   const std::filesystem::path name = metadata_.files().file_path(file);
-  const auto target =
-      std::filesystem::path(metadata_.files().symlink(file)).lexically_relative(name.parent_path());
+  const auto target = target_of(file).lexically_relative(name.parent_path());
   std::error_code ignored;
   if (read_symlink(folder_ / name, ignored) == target) return;
   // From behind another link, the same steps upwards could lead out of the folder.

@@ -53,6 +53,7 @@ class WriteGuard {
 
  private:
   [[nodiscard]] std::filesystem::path path_of(lt::file_index_t file) const;
+  [[nodiscard]] std::filesystem::path target_of(lt::file_index_t link) const;
   [[nodiscard]] std::shared_ptr<OpenFile> create(lt::file_index_t file,
                                                  const std::filesystem::path& path) const;
   bool is_ours(lt::file_index_t file, const OpenFile& found, const struct stat& facts);

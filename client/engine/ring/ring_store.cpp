@@ -2,11 +2,6 @@
 
 #include <cctype>
 #include <charconv>
-#include <cstdio>
-
-#include <fcntl.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "client/base/failure.hpp"
 #include "client/base/text.hpp"
@@ -43,12 +38,6 @@ Value read_labelled_hex(const std::filesystem::path& path, std::string_view labe
   throw Failure(ExitCode::bad_input, path.string() + " is not " + what + ", or is cut short");
 }
 
-// Some file systems cannot rename without replacing, and some have no hard links.
-bool rename_without_replacing(const char* from, const char* to) {
-  return ::renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) == 0 ||
-         (errno != EEXIST && ::link(from, to) == 0);
-}
-
 }  // namespace
 
 std::optional<std::string> bytes_from_hex(std::string_view text) {
@@ -62,21 +51,6 @@ std::optional<std::string> bytes_from_hex(std::string_view text) {
     bytes += static_cast<char>(byte);
   }
   return bytes;
-}
-
-bool write_new_file(const std::filesystem::path& path, std::string_view content, bool secret) {
-  std::string temporary = path.string() + ".XXXXXX";
-  const Descriptor file(::mkostemp(temporary.data(), O_CLOEXEC));  // with mode 0600
-  if (!file) fail_on_disk("write", path, errno);
-  errno = ENOSPC;  // which a short write means, and does not set
-  const bool written = ::write(file.get(), content.data(), content.size()) == std::ssize(content) &&
-                       (secret || ::fchmod(file.get(), 0644) == 0) && ::fsync(file.get()) == 0 &&
-                       rename_without_replacing(temporary.c_str(), path.c_str());
-  const int error = errno;
-  ::unlink(temporary.c_str());
-  if (!written && error != EEXIST) fail_on_disk("write", path, error);
-  if (written) sync_to_disk(std::filesystem::absolute(path).parent_path());
-  return written;
 }
 
 bool write_new_key(const std::filesystem::path& path, const ring::SecretKey& secret) {

@@ -14,9 +14,6 @@ namespace plexus::client {
 // White space may stand anywhere, as a mail leaves it. Empty if anything else does.
 std::optional<std::string> bytes_from_hex(std::string_view text);
 
-// The file appears whole or not at all. False, and nothing is changed, if the name is taken.
-bool write_new_file(const std::filesystem::path& path, std::string_view content, bool secret);
-
 bool write_new_key(const std::filesystem::path& path, const ring::SecretKey& secret);
 ring::SecretKey read_key(const std::filesystem::path& path);
 
