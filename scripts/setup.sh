@@ -67,6 +67,10 @@ unpack_server() {
   local package=$1 program=$2 folder=$root/build/tools
   if command -v "$program" >/dev/null || ! command -v dpkg-query >/dev/null; then return 0; fi
   install_missing "${@:3}"
+  if ! apt-cache show "$package" &>/dev/null && update_package_lists &&
+    ! apt-cache show "$package" &>/dev/null; then
+    say "this system has no $package, so the tests that need it are skipped" && return 0
+  fi
   say "unpacking Debian's $package into $folder"
   mkdir -p "$folder"
   (
