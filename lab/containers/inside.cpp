@@ -140,7 +140,7 @@ void referee_run(const std::string& assignment_text) {
 
 choker::Address look_up_host(const std::string& name) {
   boost::asio::io_context context;
-  lt::error_code error;
+  boost::system::error_code error;
   const auto found = lt::tcp::resolver(context).resolve(lt::tcp::v4(), name, "", {}, error);
   if (!error) return protocol_ext::from_asio(found.begin()->endpoint().address());
   throw client::Failure(client::ExitCode::network,

@@ -27,13 +27,13 @@ UdpServer::UdpServer(const std::string& address, int port,
   }
   port_ = ntohs(local.sin_port);
   thread_ = std::jthread([this, delay, handler = std::move(handler)](const std::stop_token& stop) {
-    struct Answer {
+    struct Datagram {
       std::string bytes;
       sockaddr to;
       std::chrono::steady_clock::time_point due;
     };
     const auto now = std::chrono::steady_clock::now;
-    std::queue<Answer> waiting;
+    std::queue<Datagram> waiting;
     while (!stop.stop_requested()) {
       for (; !waiting.empty() && waiting.front().due <= now(); waiting.pop()) {
         const auto& [bytes, to, due] = waiting.front();
