@@ -1,6 +1,7 @@
 // version-1/ holds a file of every stored format, as commit e1b5553 wrote or read it in /mnt.
 #include <csignal>
 
+#include <libtorrent/add_torrent_params.hpp>
 #include <libtorrent/session_params.hpp>
 
 #include "choker/host.hpp"

@@ -6,6 +6,7 @@
 
 #include <boost/asio/post.hpp>
 #include <libtorrent/disk_interface.hpp>
+#include <libtorrent/error_code.hpp>
 #include <libtorrent/io_context.hpp>
 
 namespace plexus::client {
