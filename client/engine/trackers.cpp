@@ -92,7 +92,8 @@ void Trackers::drop_extra(const lt::torrent_handle& torrent) {
   const auto is_dropped = [&](const lt::announce_entry& each) {
     return (has_own || log_.of(each.url).peers == 0) && std::erase(extra_, each.url) > 0;
   };
-  if (std::erase_if(trackers, is_dropped) > 0) torrent.replace_trackers(trackers);
+  if (std::erase_if(trackers, is_dropped) == 0) return;
+  session_.in_one_visit([&] { torrent.replace_trackers(trackers); });
 }
 
 void Trackers::on_alert(const lt::torrent_alert& alert, bool leaving) {

@@ -288,7 +288,9 @@ void Transfer::go_on_leaving(Leaving& leaving) {
   if (!context_.by_handle.contains(handle()))
     leaving.step = Step::trackers_answer;  // join() failed
   if (leaving.step == Step::announces_end) {
-    if (awaits_answer && Clock::now() - leaving.since < longest_wait_to_leave) return;
+    // A change of trackers starts the rest anew, and its alerts are yet to be read.
+    const auto least = std::chrono::milliseconds(leaving.next ? 50 : 0);
+    if (Clock::now() - leaving.since < (awaits_answer ? longest_wait_to_leave : least)) return;
     handle().pause();  // which sends `stopped`; the snapshot's alert follows those of the announces
     leaving.step = leaving.keeps_state ? Step::flush : Step::snapshot;
     leaving.keeps_state ? handle().flush_cache() : handle().save_resume_data();

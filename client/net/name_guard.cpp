@@ -3,6 +3,7 @@
 #include <array>
 #include <mutex>
 
+#define CARES_NO_DEPRECATED  // the successors are not in the c-ares of Debian 12
 #include <ares.h>
 #include <arpa/inet.h>
 #include <dlfcn.h>

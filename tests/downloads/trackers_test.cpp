@@ -211,7 +211,8 @@ TEST_CASE("a private link without trackers keeps only the added one that knows i
       Download(space, Way::get, torrent.link(), {"--tracker", other.url(), "--tracker", own.url()})
           .finish() == 0);
   CHECK(events_of(other) == Arguments{"started"});
-  CHECK(events_of(own) == Arguments{"started", "stopped", "started", "completed", "stopped"});
+  CHECK(events_of(own) ==
+        Arguments{"started", "started", "stopped", "started", "completed", "stopped"});
 }
 
 TEST_CASE("a refusal of the start alone is told also from behind a redirect") {
