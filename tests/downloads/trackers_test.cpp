@@ -120,7 +120,7 @@ TEST_CASE("a tracker's words reach the user as text whatever status they come wi
   CAPTURE(way, key, status);
   Workspace space;
   MadeTorrent torrent = three_files();
-  const HttpReply reply{"d" + bencoded(key) + bencoded("\x1b[2J not today") + "5:peers0:e", status};
+  HttpReply reply{"d" + bencoded(key) + bencoded("\x1b[2J not today") + "5:peers0:e", status};
   const Tracker tracker(
       {.scheme = "https", .manner = Manner::late, .reply = [&](const Announce&) { return reply; }});
   space.trust(tracker.certificate());
