@@ -26,4 +26,15 @@ void refuse_key(const Plan& plan, const Group& group, std::string_view key,
                                     client::quote(group.name), key, able_backend));
 }
 
+void refuse_what_only_sim_can(const Plan& plan) {
+  // The file is hashed before each run, which cannot be interrupted.
+  if (plan.scenario.size > 16 * 1024 * choker::mib) {
+    refuse_scenario(plan, "size: real swarms take up to 16G; use --backend sim");
+  }
+  for (const Group& group : plan.scenario.groups) {
+    if (group.ipv6) refuse_key(plan, group, "ipv6", "sim");
+    if (group.throttled_until > Duration{}) refuse_key(plan, group, "throttled_until", "sim");
+  }
+}
+
 }  // namespace plexus::lab

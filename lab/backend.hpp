@@ -54,5 +54,6 @@ std::unique_ptr<Backend> make_backend(std::string_view name, const BackendOption
 [[noreturn]] void refuse_scenario(const Plan& plan, const std::string& why);
 [[noreturn]] void refuse_key(const Plan& plan, const Group& group, std::string_view key,
                              std::string_view able_backend);
+void refuse_what_only_sim_can(const Plan& plan);
 
 }  // namespace plexus::lab

@@ -1,8 +1,10 @@
 // Reading and writing whole files. Everything here throws Failure, naming the path and the cause.
 #pragma once
 
+#include <algorithm>
 #include <filesystem>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -28,6 +30,10 @@ class Descriptor {
  private:
   int number_;
 };
+
+inline bool is_zeros(std::span<const char> bytes) {
+  return std::ranges::count(bytes, 0) == std::ssize(bytes);
+}
 
 // A file that is missing or over the limit is bad_input; one that cannot be read is disk.
 std::string read_file(const std::filesystem::path& path, choker::Bytes limit = choker::unlimited);

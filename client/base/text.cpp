@@ -5,6 +5,7 @@
 #include <cwchar>
 #include <iterator>
 #include <memory>
+#include <sstream>
 
 #include <boost/locale/utf.hpp>
 #include <fmt/format.h>
@@ -171,6 +172,16 @@ std::string fit(std::string_view text, int columns) {
   return clipped.append(std::max(0, columns - display_width(clipped)), ' ');
 }
 
+std::vector<std::string> wrap(const std::string& text, int columns) {
+  std::vector<std::string> lines;
+  std::istringstream words(text);
+  for (std::string word; words >> word;) {
+    const bool fits = !lines.empty() && display_width(lines.back() + word) < columns;
+    (fits ? lines.back() += ' ' : lines.emplace_back()) += word;
+  }
+  return lines;
+}
+
 bool is_web_page(std::string_view text) {
   const std::string start = lower_case(text.substr(0, 1024));
   const auto has = [&](std::string_view tag) { return start.find(tag) != std::string::npos; };
@@ -194,6 +205,13 @@ std::string lower_case(std::string_view text) {
     if (letter >= 'A' && letter <= 'Z') letter = static_cast<char>(letter - 'A' + 'a');
   }
   return lower;
+}
+
+std::vector<std::string> split(const std::string& text, char separator) {
+  std::vector<std::string> parts;
+  std::istringstream stream(text);
+  for (std::string part; std::getline(stream, part, separator);) parts.push_back(part);
+  return parts;
 }
 
 std::string to_hex(std::string_view bytes) {

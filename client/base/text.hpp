@@ -3,6 +3,7 @@
 
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace plexus::client {
 
@@ -25,15 +26,18 @@ std::string printable(std::string_view text);
 // For messages: printable, in single quotes, and shortened if long.
 std::string quote(std::string_view text);
 
-// These three take printable text, and count terminal columns.
+// These four take printable text, and count terminal columns.
 int display_width(std::string_view text);
 std::string clip(std::string_view text, int columns);  // ends in "..." if cut
 std::string fit(std::string_view text, int columns);   // clipped, or padded with spaces
+std::vector<std::string> wrap(const std::string& text, int columns);  // at spaces
 
 bool is_web_page(std::string_view text);
 
 // Without white space, no-break spaces included, at either end.
 std::string_view trim(std::string_view text);
+// A separator at the very end starts no further part.
+std::vector<std::string> split(const std::string& text, char separator);
 std::string lower_case(std::string_view text);  // ASCII letters only
 std::string to_hex(std::string_view bytes);
 void append_utf8(std::string& text, char32_t code_point);

@@ -1,7 +1,6 @@
 #include "client/net/fetch.hpp"
 
 #include <algorithm>
-#include <sstream>
 
 #include <fmt/format.h>
 
@@ -20,8 +19,7 @@ constexpr int most_fetch_attempts = 3;
 
 // Through the cookie jar, since CURLOPT_COOKIE would follow a redirect to any host.
 void add_cookies(Curl& curl, const std::string& url, const std::string& cookies) {
-  std::istringstream list(printable(cookies));
-  for (std::string cookie; std::getline(list, cookie, ';');) {
+  for (const std::string& cookie : split(printable(cookies), ';')) {
     curl.set(CURLOPT_COOKIELIST,
              fmt::format("Set-Cookie: {}; domain={}; path=/", trim(cookie), url_host(url)).c_str());
   }

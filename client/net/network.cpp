@@ -10,7 +10,6 @@
 #include <poll.h>
 
 #include "client/base/failure.hpp"
-#include "client/base/text.hpp"
 #include "client/net/socks.hpp"
 #include "protocol_ext/endpoint.hpp"
 

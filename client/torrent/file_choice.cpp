@@ -1,7 +1,6 @@
 #include "client/torrent/file_choice.hpp"
 
 #include <charconv>
-#include <sstream>
 
 #include <fmt/format.h>
 #include <fnmatch.h>
@@ -23,9 +22,8 @@ std::size_t file_number(std::string_view text) {
 }
 
 bool mark_numbers(const std::string& term, std::vector<bool>& chosen) {
-  std::istringstream list(term);
   std::vector<bool> marked = chosen;
-  for (std::string range; std::getline(list, range, ',');) {
+  for (const std::string& range : split(term, ',')) {
     const std::size_t dash = range.find('-');
     const std::size_t first = file_number(range.substr(0, dash));
     const std::size_t last = file_number(range.substr(dash + 1));  // with no dash, the first again

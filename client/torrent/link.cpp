@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <optional>
-#include <sstream>
 
 #include "client/base/text.hpp"
 #include "client/base/url.hpp"
@@ -127,8 +126,7 @@ bool continues_link(std::string_view link, std::string_view line) {
 std::vector<std::string> unwrapped_lines(const std::string& text) {
   std::vector<std::string> lines;
   bool in_link = false;
-  std::istringstream stream(text);
-  for (std::string raw; std::getline(stream, raw);) {
+  for (const std::string& raw : split(text, '\n')) {
     // Replies quote with '>'.
     const std::string_view line =
         trim(std::string_view(raw).substr(std::min(raw.find_first_not_of("> "), raw.size())));

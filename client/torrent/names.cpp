@@ -179,8 +179,7 @@ bool is_a_strangers(const std::filesystem::path& path, const lt::torrent_info& m
   std::ifstream stream(path, std::ios::binary);
   std::vector<char> bytes(length);
   return std::ranges::all_of(std::array{first, (first + end) / 2, end - 1}, [&](auto piece) {
-    return stream.seekg(piece * length - start).read(bytes.data(), length) &&
-           std::ranges::count(bytes, 0) < length &&
+    return stream.seekg(piece * length - start).read(bytes.data(), length) && !is_zeros(bytes) &&
            lt::hasher(bytes).final() !=
                metadata.hash_for_piece(lt::piece_index_t(static_cast<int>(piece)));
   });

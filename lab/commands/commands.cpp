@@ -114,8 +114,8 @@ void add_show_command(CLI::App& lab) {
   show.add_option("scenario", *source, "A built-in name, or a TOML file")->required();
   show.callback([source] {
     const auto simulator = make_sim_backend();
-    std::istringstream lines(load_scenario(*source, {.chokers = simulator->chokers()}).text);
-    for (std::string line; std::getline(lines, line);) {
+    const Scenario scenario = load_scenario(*source, {.chokers = simulator->chokers()});
+    for (std::string line : client::split(scenario.text, '\n')) {
       client::replace_all(line, "\t", "  ");
       std::cout << client::printable(line) << '\n';
     }

@@ -4,7 +4,6 @@
 #include <atomic>
 #include <exception>
 #include <mutex>
-#include <sstream>
 #include <thread>
 #include <utility>
 
@@ -24,8 +23,7 @@ namespace {
 
 std::vector<std::string> split_list(const std::string& text, char separator) {
   std::vector<std::string> parts;
-  std::istringstream stream(text);
-  for (std::string part; std::getline(stream, part, separator);) {
+  for (const std::string& part : client::split(text, separator)) {
     if (!client::trim(part).empty()) parts.emplace_back(client::trim(part));
   }
   return parts;

@@ -1,18 +1,15 @@
 // A container for each peer and one for the referee, on one host or across a Docker swarm.
 #include <iostream>
 #include <set>
-#include <sstream>
 #include <thread>
 #include <utility>
 
 #include <fmt/format.h>
 
-#include "client/base/failure.hpp"
 #include "client/base/text.hpp"
 #include "lab/backend.hpp"
 #include "lab/containers/deployment.hpp"
 #include "lab/containers/wire.hpp"
-#include "lab/swarm/content.hpp"
 #include "lab/system/process.hpp"
 
 namespace plexus::lab {
@@ -22,9 +19,8 @@ constexpr int most_containers = 250;
 constexpr std::size_t longest_assignment = 120'000;  // the kernel bounds a variable
 
 RunResult collect_result(const Deployment& deployment, const Plan& plan) {
-  std::istringstream lines(run_command(deployment.log_command(true)));
   std::string text;
-  for (std::string line; std::getline(lines, line);) {
+  for (const std::string& line : client::split(run_command(deployment.log_command(true)), '\n')) {
     if (line.starts_with(result_line)) text += line.substr(result_line.size());
   }
   return decode_result(text, plan);
@@ -78,12 +74,8 @@ class ContainerBackend final : public Backend {
     if (encode_assignment({plan}).size() > longest_assignment) {
       refuse_scenario(plan, "the file is too long to hand to a container");
     }
-    if (plan.scenario.size > largest_content) {
-      refuse_scenario(plan, "size: real swarms take up to 16G; use --backend sim");
-    }
+    refuse_what_only_sim_can(plan);
     for (const Group& group : plan.scenario.groups) {
-      if (group.ipv6) refuse_key(plan, group, "ipv6", "sim");
-      if (group.throttled_until > Duration{}) refuse_key(plan, group, "throttled_until", "sim");
       if (group.addressing == Addressing::one_address && group.count > 1) {
         refuse_key(plan, group, "one_address", "local");
       }

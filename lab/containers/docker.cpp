@@ -1,6 +1,5 @@
 #include "lab/containers/docker.hpp"
 
-#include <cstdlib>
 #include <filesystem>
 #include <iterator>
 #include <random>
@@ -19,17 +18,6 @@ namespace plexus::lab {
 namespace {
 
 namespace fs = std::filesystem;
-
-// Also in sbin, which an ordinary user's PATH lacks.
-std::optional<fs::path> find_program(const std::string& name) {
-  const char* path = std::getenv("PATH");
-  std::istringstream folders(std::string(path != nullptr ? path : "") + ":/usr/sbin:/sbin");
-  for (std::string folder; std::getline(folders, folder, ':');) {
-    std::error_code ignored;
-    if (fs::is_regular_file(fs::path(folder) / name, ignored)) return fs::path(folder) / name;
-  }
-  return std::nullopt;
-}
 
 void copy_into(const fs::path& root, const fs::path& file, const fs::path& place) {
   const fs::path target = root / place.relative_path();

@@ -1,8 +1,7 @@
-#include <sstream>
-
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "client/base/text.hpp"
 #include "lab/output/charts.hpp"
 #include "lab/output/output.hpp"
 #include "lab/output/svg.hpp"
@@ -132,8 +131,8 @@ std::string provenance_html(const Results& results) {
   add("Host", from.host);
   add("Date", from.date);
   html += "</dl><pre>";
-  std::istringstream lines(results.trials[0].scenario.text);
-  for (std::string line; std::getline(lines, line);) html += escape_markup(line) + '\n';
+  const std::string& text = results.trials[0].scenario.text;
+  for (const std::string& line : client::split(text, '\n')) html += escape_markup(line) + '\n';
   return html + "</pre>\n";
 }
 

@@ -1,6 +1,7 @@
 #include <algorithm>
-#include <sstream>
-#include <utility>
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "client/base/text.hpp"
 #include "lab/output/output.hpp"
@@ -11,16 +12,8 @@ namespace {
 
 std::string wrapped(const std::string& sentence) {
   constexpr int line_width = 96;
-  std::istringstream words(client::printable(sentence));
-  std::string text;
-  std::string line;
-  for (std::string word; words >> word;) {
-    if (!line.empty() && client::display_width(line + word) >= line_width) {
-      text += std::exchange(line, "") + '\n';
-    }
-    line += line.empty() ? word : ' ' + word;
-  }
-  return text + line + '\n';
+  return fmt::format("{}\n",
+                     fmt::join(client::wrap(client::printable(sentence), line_width), "\n"));
 }
 
 }  // namespace

@@ -17,8 +17,6 @@ namespace plexus::lab {
 using Clock = std::chrono::steady_clock;
 
 inline constexpr const char* content_name = "lab.bin";
-// It is hashed before each run, which cannot be interrupted.
-inline constexpr choker::Bytes largest_content = 16 * 1024 * choker::mib;
 
 void fill_content(std::uint64_t key, choker::Bytes offset, std::span<char> block);
 bool is_content(std::uint64_t key, choker::Bytes offset, std::span<const char> block);

@@ -48,13 +48,9 @@ class LocalBackend final : public Backend {
       refuse_scenario(plan, fmt::format("the local back end runs up to {} peers; use --backend sim",
                                         most_local_peers));
     }
-    if (plan.scenario.size > largest_content) {
-      refuse_scenario(plan, "size: real swarms take up to 16G; use --backend sim");
-    }
+    refuse_what_only_sim_can(plan);
     for (const Group& group : plan.scenario.groups) {
       if (group.client != Client::plexus) refuse_key(plan, group, "client", "docker");
-      if (group.ipv6) refuse_key(plan, group, "ipv6", "sim");
-      if (group.throttled_until > Duration{}) refuse_key(plan, group, "throttled_until", "sim");
     }
     if (open_files_needed(plan) > allow_most_open_files()) {
       refuse_scenario(plan, fmt::format("the swarm needs {} open files; raise 'ulimit -Hn', or "

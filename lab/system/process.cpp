@@ -5,7 +5,6 @@
 #include <cerrno>
 #include <csignal>
 #include <cstdlib>
-#include <sstream>
 #include <thread>
 
 #include <fcntl.h>
@@ -15,6 +14,7 @@
 
 #include "client/base/failure.hpp"
 #include "client/base/files.hpp"
+#include "client/base/text.hpp"
 
 namespace plexus::lab {
 
@@ -151,13 +151,13 @@ ProcessResult run_process(const std::vector<std::string>& command, ProcessOption
   return {child.wait(), read_file(options.output), read_file(options.errors)};
 }
 
-bool is_installed(const std::string& program) {
+std::optional<std::filesystem::path> find_program(const std::string& name) {
   const char* path = std::getenv("PATH");
-  std::istringstream folders(path != nullptr ? path : "");
-  for (std::string folder; std::getline(folders, folder, ':');) {
-    if (::access((std::filesystem::path(folder) / program).c_str(), X_OK) == 0) return true;
+  const std::string folders = std::string(path != nullptr ? path : "") + ":/usr/sbin:/sbin";
+  for (const std::filesystem::path folder : split(folders, ':')) {
+    if (::access((folder / name).c_str(), X_OK) == 0) return folder / name;
   }
-  return false;
+  return std::nullopt;
 }
 
 TemporaryFolder::TemporaryFolder() {

@@ -54,8 +54,9 @@ struct ProcessResult {
 ProcessResult run_process(const std::vector<std::string>& command, ProcessOptions options = {},
                           choker::Duration patience = std::chrono::hours(1));
 
-// Whether PATH has it.
-bool is_installed(const std::string& program);
+// In PATH, or in sbin, which an ordinary user's PATH lacks.
+std::optional<std::filesystem::path> find_program(const std::string& name);
+inline bool is_installed(const std::string& name) { return find_program(name).has_value(); }
 
 // A new, private folder that is removed with all it holds.
 class TemporaryFolder {

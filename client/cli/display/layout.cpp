@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <sstream>
 #include <tuple>
 
 #include <fmt/format.h>
@@ -42,15 +41,8 @@ std::string figures(const TransferStatus& status) {
   }
 }
 
-// Breaks at spaces.
 void append_wrapped(std::vector<std::string>& lines, const std::string& text, int columns) {
-  std::istringstream words(text);
-  lines.emplace_back(" ");
-  for (std::string word; words >> word;) {
-    const bool fits = display_width(lines.back()) + 1 + display_width(word) <= columns;
-    if (!fits && lines.back() != " ") lines.emplace_back(" ");
-    lines.back() += " " + word;
-  }
+  for (const std::string& line : wrap(text, columns - 2)) lines.push_back("  " + line);
 }
 
 std::string walk_summary(const choker::WalkCounts& walks) {

@@ -6,7 +6,6 @@
 
 #include <fmt/format.h>
 
-#include "client/base/text.hpp"
 #include "client/daemon/rpc/fields.hpp"
 #include "client/daemon/rpc/reports.hpp"
 

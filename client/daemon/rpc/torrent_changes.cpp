@@ -1,7 +1,6 @@
 // The methods that add torrents and change their records.
 #include <algorithm>
 #include <climits>
-#include <sstream>
 
 #include <fmt/format.h>
 #include <libtorrent/torrent_info.hpp>
@@ -99,9 +98,8 @@ void change_trackers(const Arguments& arguments, Record& record) {
   }
   if (const auto list = arguments.text("trackerList")) {
     record.trackers.clear();
-    std::istringstream lines(*list);
     int tier = 0;
-    for (std::string line; std::getline(lines, line);) {
+    for (const std::string& line : split(*list, '\n')) {
       if (trim(line).empty()) {
         tier = record.next_tier();
       } else {

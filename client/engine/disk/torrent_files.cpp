@@ -18,10 +18,6 @@ void on_file(lt::file_index_t file, lt::operation_t operation, Step step) try {
   throw lt::storage_error({error.code().value(), lt::generic_category()}, file, operation);
 }
 
-bool is_zeros(std::span<const char> bytes) {
-  return std::ranges::count(bytes, 0) == std::ssize(bytes);
-}
-
 }  // namespace
 
 TorrentFiles::TorrentFiles(std::filesystem::path folder, Metadata metadata,

@@ -95,7 +95,7 @@ std::shared_ptr<OpenFile> WriteGuard::open(lt::file_index_t file, choker::Bytes 
     const OpenFile found(path, O_RDONLY);
     const bool shared = S_ISLNK(name.st_mode) || facts.st_nlink > 1;
     const bool ours = is_ours(file, found, facts);
-    const bool would_leave_hole = !shared && std::ranges::count(bytes, 0) == std::ssize(bytes);
+    const bool would_leave_hole = !shared && is_zeros(bytes);
     if (ours && !shared) {
       opened = std::make_shared<OpenFile>(path, O_RDWR | O_NOFOLLOW);
     } else if (!bytes.empty() && !would_leave_hole && found.holds(offset, bytes)) {
