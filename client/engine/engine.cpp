@@ -157,14 +157,15 @@ Engine::Engine(const EngineSettings& options, const EventSink& events)
       // An alert is what ends the wait in step().
       errands_(errands_at_once, [this] { session_.native().post_torrent_updates({}); }),
       web_runs_(web_runs_at_once, [this] { session_.native().post_torrent_updates({}); }),
-      context_{.session = session_,
-               .surroundings = {network_, errands_, web_runs_, throttle_, endpoint().port},
-               .events = events,
-               .peers = look_up(options.peers, network_, events),
-               .trackers = options.trackers,
-               .pex = options.pex,
-               .sequential = options.sequential,
-               .searching = options.discovery && (options.dht || options.lsd)} {
+      context_{
+          .session = session_,
+          .surroundings = Surroundings{network_, errands_, web_runs_, throttle_, endpoint().port},
+          .events = events,
+          .peers = look_up(options.peers, network_, events),
+          .trackers = options.trackers,
+          .pex = options.pex,
+          .sequential = options.sequential,
+          .searching = options.discovery && (options.dht || options.lsd)} {
   throttle_.set_limit(options.download_limit);
   state_.load_ledger(session_.choking());
 }

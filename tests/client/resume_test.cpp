@@ -236,6 +236,7 @@ TEST_CASE_METHOD(Download, "two gets of one torrent into one folder both end wit
   Running second = start({"--download-limit", "600K"});
   for (Running* get : {&first, &second}) {
     CHECK(get->finish() == 0);
+    INFO(get->errors());
     CHECK(get->errors().empty());
     CHECK(space.has_copy("copy"));
   }

@@ -22,7 +22,7 @@ TEST_CASE("the tests' tracker records an announce under each scheme") {
   Running get = space.start({"get", "album.torrent", "-d", "copy"});
   REQUIRE(eventually([&] { return !tracker.heard("started").empty(); }));
   const Announce first = tracker.heard().at(0);
-  CHECK(first.info_hash == made["info_hash_v1"]);
+  CHECK(made["info_hash_v1"] == first.info_hash);
   CHECK(first.left == made["size"]);
   CHECK(first.port == get.await("listening")["port"]);
   CHECK(first.peer_id.size() == 20);

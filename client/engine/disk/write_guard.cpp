@@ -90,7 +90,12 @@ std::shared_ptr<OpenFile> WriteGuard::open(lt::file_index_t file, choker::Bytes 
   const bool named = ::lstat(path.c_str(), &name) == 0;
   if (::stat(path.c_str(), &facts) != 0) {
     if (named) keep_aside(path);  // a link to nothing, or to a disk that is away
-    opened = create(file, path);
+    try {
+      opened = create(file, path);
+    } catch (const std::system_error&) {
+      if (::stat(path.c_str(), &facts) != 0) throw;
+      return open(file, offset, bytes);  // another process has made it just now
+    }
   } else {
     const OpenFile found(path, O_RDONLY);
     const bool shared = S_ISLNK(name.st_mode) || facts.st_nlink > 1;
