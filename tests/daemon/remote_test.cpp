@@ -18,6 +18,12 @@ void check_shows(const std::string& output, const std::vector<std::string>& part
                    [&](const std::string& text) { return contains(text, part); }, "shows " + part));
 }
 
+// As version 3.00 prints it, or as 4.1 does.
+std::string by_version(const std::string& old_text, const std::string& new_text) {
+  static const lab::ProcessResult answer = lab::run_process({"transmission-remote", "--version"});
+  return contains(answer.output + answer.errors, "transmission-remote 3.") ? old_text : new_text;
+}
+
 TEST_CASE("transmission-remote takes a torrent from adding to removal") {
   if (!lab::is_installed("transmission-remote")) SKIP_TEST("transmission-cli is not installed");
   Workspace space;
@@ -27,11 +33,12 @@ TEST_CASE("transmission-remote takes a torrent from adding to removal") {
   Daemon daemon(space, {"--peer", seed.endpoint()});
 
   check_shows(daemon.remote({"--start-paused", "-a", "album.torrent"}), {"success"});
-  check_shows(daemon.remote({"-l"}), {"1 0% None", "Stopped album"});
+  check_shows(daemon.remote({"-l"}), {by_version("1 0% None", "1 0.00% None"), "Stopped album"});
   daemon.remote({"-t", "1", "-G", "0,3", "-ph", "1"});
   check_shows(daemon.remote({"-t", "1", "-f"}),
-              {"album (5 files)", "0: 0% Normal No 700.0 kB album/a.bin",
-               "1: 0% High Yes 100.0 kB album/b.txt"});
+              {"album (5 files)",
+               by_version("0: 0% Normal No 700.0", "0: 0.00% Normal No 700") + " kB album/a.bin",
+               by_version("1: 0% High Yes 100.0", "1: 0.00% High Yes 100") + " kB album/b.txt"});
   daemon.remote({"-t", "1", "-s"});
   daemon.await(1, "status", seeding);
   CHECK(client::read_file(space / "copy/album/b.txt") ==
@@ -42,13 +49,15 @@ TEST_CASE("transmission-remote takes a torrent from adding to removal") {
   daemon.remote({"-t", hash, "-d", "20", "-u", "30", "-sr", "1.5", "-pr", "12", "-L", "tv,hd"});
   daemon.remote({"-t", hash, "-g", "all"});
   REQUIRE(eventually([&] { return contains(daemon.remote({"-t", "1", "-ip"}), "Plexus"); }));
-  check_shows(daemon.remote({"-t", "1", "-ip"}), {"127.0.1.1", "100.0"});
+  check_shows(daemon.remote({"-t", "1", "-ip"}), {"127.0.1.1", by_version("100.0", " 100 ")});
   check_shows(daemon.remote({"-t", "1", "-i"}),
               {"Name: album", "Hash: " + hash, "Magnet: magnet:?xt=urn:btih:" + hash,
-               "Labels: tv, hd", "Location: " + (space / "copy").string(),
+               by_version("Labels: tv, hd", "tvhd"), "Location: " + (space / "copy").string(),
                "Total size: 1.30 MB (1.30 MB wanted)", "Comment: for tests", "Public torrent: Yes",
-               "Piece Size: 32.00 KiB", "Download Limit: 20 kB/s", "Upload Limit: 30 kB/s",
-               "Ratio Limit: 1.5", "Peer limit: 12", "Peers: connected to", "Date added:"});
+               by_version("Piece Size: 32.00 KiB", "Piece Size: 32 KiB"), "Download Limit: 20 kB/s",
+               "Upload Limit: 30 kB/s", "Ratio Limit: 1.5", "Peer limit: 12", "Peers: connected to",
+               "Date added:"});
+  CHECK(daemon.get(1, "labels") == Json{"tv", "hd"});
   daemon.remote({"-t", "1", "-S"});
   check_shows(daemon.remote({"-l"}), {"Stopped album"});
   daemon.remote({"-t", "1", "-D", "-s"});
@@ -108,7 +117,8 @@ TEST_CASE("transmission-remote adds a magnet link, and shows the session") {
   check_shows(daemon.remote({"-si"}),
               {"Daemon version: 4.0.0 (Plexus ", "RPC version: 17",
                "Download directory: " + (space / "copy").string(),
-               "Listenport: " + daemon.process().await("listening")["port"].dump(),
+               by_version("Listenport: ", "Listen port: ") +
+                   daemon.process().await("listening")["port"].dump(),
                "Distributed hash table enabled: No", "Encryption: required",
                "Upload speed limit: 120 kB/s", "Download speed limit: 340 kB/s",
                "Default seed ratio limit: 3.0", "Autostart added torrents: Yes"});
