@@ -8,3 +8,5 @@ foreach(name base net torrent engine daemon cli)
   set(below plexus::${name})
 endforeach()
 target_compile_definitions(plexus_base PUBLIC PLEXUS_VERSION="${PROJECT_VERSION}")
+# Options and display take no time to run, but long to optimise.
+target_compile_options(plexus_cli PRIVATE $<$<CONFIG:Release>:-O1>)
