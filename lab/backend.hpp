@@ -31,8 +31,12 @@ class Backend {
   [[nodiscard]] virtual int default_jobs() const { return 1; }
   // Refuses what cannot run here. Called for each plan before the first run.
   virtual void check(const Plan& plan) const = 0;
-  // Called once, after the checks.
-  virtual void prepare(const std::vector<Scenario>& /*scenarios*/) {}
+  // A sentence for each thing in the plan that it does not honour.
+  [[nodiscard]] virtual std::vector<std::string> caveats(const Plan& /*plan*/) const { return {}; }
+  // Exactly what runs under the name of a choker or of a client.
+  [[nodiscard]] virtual std::string describe(std::string_view name) const;
+  // Called once, after the checks, with a plan for each scenario and choker.
+  virtual void prepare(const std::vector<Plan>& /*plans*/) {}
   // Empty if cancelled. Several threads call it at once.
   [[nodiscard]] virtual std::optional<RunResult> run(const Plan& plan,
                                                      const RunControl& control) const = 0;
@@ -40,6 +44,7 @@ class Backend {
 
 std::unique_ptr<Backend> make_sim_backend();
 std::unique_ptr<Backend> make_local_backend();
+std::unique_ptr<Backend> make_wan_backend();
 
 struct BackendOptions {
   std::string image;  // for containers; empty: one is made from this host's programs
@@ -55,5 +60,8 @@ std::unique_ptr<Backend> make_backend(std::string_view name, const BackendOption
 [[noreturn]] void refuse_key(const Plan& plan, const Group& group, std::string_view key,
                              std::string_view able_backend);
 void refuse_what_only_sim_can(const Plan& plan);
+// For Backend::caveats(): those of the keys that the scenario sets.
+std::vector<std::string> ignored_keys(const Plan& plan, std::string_view backend,
+                                      const std::vector<std::string>& keys);
 
 }  // namespace plexus::lab

@@ -11,12 +11,19 @@ namespace plexus::lab {
 template <std::size_t Count>
 using Names = std::array<std::string_view, Count>;
 
-inline constexpr Names<3> client_names{"plexus", "aria2", "transmission"};
+inline constexpr Names<8> client_names{"plexus",
+                                       "aria2",
+                                       "transmission",
+                                       "qbittorrent",
+                                       "libtorrent",
+                                       "libtorrent-anti-leech",
+                                       "libtorrent-rate-based",
+                                       "libtorrent-super-seed"};
 inline constexpr Names<10> behaviour_names{
     "honest",     "free-rider",   "large-view", "reconnecting", "strategic",
     "aggressive", "conservative", "tyrant",     "colluder",     "endless"};
 inline constexpr Names<3> progress_names{"truthful", "withheld", "faked"};
-inline constexpr Names<4> arrival_names{"together", "spread", "poisson", "in-turn"};
+inline constexpr Names<5> arrival_names{"together", "spread", "poisson", "in-turn", "regular"};
 inline constexpr Names<3> stop_rule_names{"honest-done", "all-done", "time-limit"};
 inline constexpr Names<3> ring_use_names{"off", "on", "only"};
 inline constexpr Names<3> ending_names{"done", "time-limit", "stalled"};

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "choker/random.hpp"
+#include "lab/names.hpp"
 
 namespace plexus::lab {
 namespace {
@@ -52,8 +53,14 @@ void add_group(Plan& plan, int index) {
                   .download = group.download,
                   .arrival = group.start,
                   .seed = random.next()};
+    const double distance = 2 * choker::Random(peer.seed ^ 1U).fraction() - 1;
+    peer.delay = std::chrono::round<Duration>(group.delay * std::pow(group.delay_spread, distance));
+    peer.torrent =
+        group.seeds() ? group.torrent : group.torrent.value_or(member % scenario.torrents);
     const double draw = random.fraction();
-    if (group.arrival == Arrival::spread) {
+    if (group.arrival == Arrival::regular) {
+      peer.arrival += group.interval * member;
+    } else if (group.arrival == Arrival::spread) {
       peer.arrival += choker::from_seconds(interval * (member + draw));
     } else if (group.arrival == Arrival::poisson) {
       peer.arrival = latest += choker::from_seconds(-interval * std::log(1 - draw));
@@ -70,7 +77,36 @@ void add_group(Plan& plan, int index) {
   plan.prefixes += own_prefix ? group.count : group.prefixes;
 }
 
+std::optional<choker::PieceIndex> unavailable_piece_of(const Plan& plan, int torrent) {
+  std::vector<bool> available(plan.scenario.pieces());
+  int missing = plan.scenario.pieces();
+  for (int peer = 0; peer < std::ssize(plan.peers) && missing > 0; ++peer) {
+    if (!plan.group_of(peer).honest() || plan.peers[peer].torrent.value_or(torrent) != torrent)
+      continue;
+    for (const choker::PieceIndex piece : plan.starting_pieces(peer)) {
+      missing -= available[piece] ? 0 : 1;
+      available[piece] = true;
+    }
+  }
+  if (missing == 0) return std::nullopt;
+  return std::find(available.begin(), available.end(), false) - available.begin();
+}
+
 }  // namespace
+
+Client Plan::client_of(int peer) const {
+  const Group& group = group_of(peer);
+  const auto* named = std::ranges::find(client_names, choker_of(peer));
+  const bool stands_in =
+      group.honest() && group.client == Client::plexus && named != client_names.end();
+  return stands_in ? static_cast<Client>(named - client_names.begin()) : group.client;
+}
+
+std::vector<int> Plan::torrents_of(int peer) const {
+  std::vector<int> torrents(peers[peer].torrent ? 1 : scenario.torrents);
+  std::iota(torrents.begin(), torrents.end(), peers[peer].torrent.value_or(0));
+  return torrents;
+}
 
 choker::Address Plan::address_of(int peer, int turn) const {
   const PeerPlan& plan = peers[peer];
@@ -111,8 +147,9 @@ bool Plan::awaits(int peer) const {
          !group.conduct.endless;
 }
 
-choker::TorrentShape Plan::shape() const {
-  return {choker::mix(~seed), scenario.pieces(), scenario.piece_size, scenario.size};
+choker::TorrentShape Plan::shape(int torrent) const {
+  const std::uint64_t key = choker::mix(~seed ^ static_cast<std::uint64_t>(torrent) << 48U);
+  return {key, scenario.pieces(), scenario.piece_size, scenario.size};
 }
 
 Plan make_plan(Scenario scenario, std::string choker, std::uint64_t seed) {
@@ -122,17 +159,11 @@ Plan make_plan(Scenario scenario, std::string choker, std::uint64_t seed) {
 }
 
 std::optional<choker::PieceIndex> unavailable_piece(const Plan& plan) {
-  std::vector<bool> available(plan.scenario.pieces());
-  int missing = plan.scenario.pieces();
-  for (int peer = 0; peer < std::ssize(plan.peers) && missing > 0; ++peer) {
-    if (!plan.group_of(peer).honest()) continue;
-    for (const choker::PieceIndex piece : plan.starting_pieces(peer)) {
-      missing -= available[piece] ? 0 : 1;
-      available[piece] = true;
-    }
+  for (int torrent = 0; torrent < plan.scenario.torrents; ++torrent) {
+    if (std::ranges::count(plan.peers, torrent, &PeerPlan::torrent) == 0) continue;
+    if (const auto piece = unavailable_piece_of(plan, torrent)) return piece;
   }
-  if (missing == 0) return std::nullopt;
-  return std::find(available.begin(), available.end(), false) - available.begin();
+  return std::nullopt;
 }
 
 }  // namespace plexus::lab

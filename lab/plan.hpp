@@ -22,6 +22,8 @@ struct PeerPlan {
   int first_prefix = 0;  // of its own, or of those that its group shares
   Rate upload;
   Rate download;  // zero: no limit
+  Duration delay{};
+  std::optional<int> torrent;  // empty: all
   // With `after`, it counts from when that peer finishes.
   Duration arrival{};
   std::optional<int> after;
@@ -42,6 +44,9 @@ struct Plan {
   [[nodiscard]] const std::string& choker_of(int peer) const {
     return group_of(peer).choker.empty() ? choker : group_of(peer).choker;
   }
+  // A choker's name may be that of another client, which then takes Plexus's place.
+  [[nodiscard]] Client client_of(int peer) const;
+  [[nodiscard]] std::vector<int> torrents_of(int peer) const;
   // Its address after changing it `turn` times.
   [[nodiscard]] choker::Address address_of(int peer, int turn = 0) const;
   // In rising order. Drawn on demand, since a large swarm's would fill memory.
@@ -50,12 +55,12 @@ struct Plan {
   [[nodiscard]] bool awaits(int peer) const;
   // The same for StopRule::honest_done, whatever the scenario's rule.
   [[nodiscard]] bool is_honest_downloader(int peer) const;
-  [[nodiscard]] choker::TorrentShape shape() const;
+  [[nodiscard]] choker::TorrentShape shape(int torrent = 0) const;
 };
 
 Plan make_plan(Scenario scenario, std::string choker, std::uint64_t seed);
 
-// A piece that no peer starts with, or only peers that never give it.
+// A piece that is wanted, and that no peer starts with, or only peers that never give it.
 std::optional<choker::PieceIndex> unavailable_piece(const Plan& plan);
 
 }  // namespace plexus::lab

@@ -55,6 +55,14 @@ struct PeerResult {
 
   Bytes extension_bytes = 0;  // px_plx, sent
   choker::WalkCounts walks;
+
+  // All that its uplink carried: whole packets where the back end makes links, or else payload.
+  Bytes carried = 0;
+  // The wait in its uplink's queue, summed over time, in seconds squared. Only on such links.
+  std::optional<double> queueing;
+  // See IdleMeter.
+  Duration wanted_for{};
+  Bytes carried_while_wanted = 0;
 };
 
 // A few hundred of these at most cover a run.

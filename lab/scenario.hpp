@@ -3,6 +3,8 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -16,7 +18,21 @@ using choker::Rate;
 
 inline constexpr Duration forever = Duration::max();
 
-enum class Client : std::uint8_t { plexus, aria2, transmission };
+enum class Client : std::uint8_t {
+  plexus,
+  aria2,
+  transmission,
+  qbittorrent,
+  libtorrent,  // at its defaults; each of the next changes one
+  libtorrent_anti_leech,
+  libtorrent_rate_based,
+  libtorrent_super_seed,
+};
+
+// The others tell only their totals, and not whom they serve.
+constexpr bool runs_in_the_lab(Client client) {
+  return client == Client::plexus || client >= Client::libtorrent;
+}
 
 // Selects the upload policy, and the defaults of Conduct.
 enum class Behaviour : std::uint8_t {
@@ -57,6 +73,7 @@ enum class Arrival : std::uint8_t {
   spread,   // one at a random moment of each interval
   poisson,  // an interval apart on average
   in_turn,  // each an interval after the one before has finished
+  regular,  // exactly an interval apart
 };
 
 enum class Addressing : std::uint8_t {
@@ -72,6 +89,11 @@ struct Group {
   Rate download;  // zero: no limit
   // Each peer's upload is drawn, evenly in its logarithm, from upload / this to upload * this.
   double upload_spread = 1;
+  Duration delay{};         // between the peer and the middle of the network, one way
+  double delay_spread = 1;  // as upload_spread
+  Duration queue = std::chrono::milliseconds(250);  // the longest wait in its router, each way
+  double loss = 0;                                  // of the packets that it sends
+  bool nat = false;
   // Until then it can upload only at this rate. Simulator only.
   Duration throttled_until{};
   Rate throttled_upload;
@@ -83,8 +105,9 @@ struct Group {
   std::string choker;         // empty: the one under test
   choker::Settings settings;  // the scenario's, with the group's own tuning on top
 
-  bool measured = true;  // if not, it is only part of the others' surroundings
-  double pieces = 0;     // the share held at the start, drawn at random; 1: a seed
+  bool measured = true;        // if not, it is only part of the others' surroundings
+  double pieces = 0;           // the share held at the start, drawn at random; 1: a seed
+  std::optional<int> torrent;  // from 0. Empty: seeds hold all, and downloaders take them in turn
   Arrival arrival = Arrival::together;
   Duration start{};
   Duration interval{};
@@ -109,6 +132,10 @@ struct Group {
            behaviour == Behaviour::conservative || behaviour == Behaviour::tyrant;
   }
   [[nodiscard]] bool seeds() const { return pieces >= 1; }
+  [[nodiscard]] bool reachable() const { return accepts_incoming && !nat; }
+  [[nodiscard]] bool is_under_test() const {
+    return honest() && choker.empty() && client == Client::plexus;
+  }
 };
 
 enum class StopRule : std::uint8_t {
@@ -128,12 +155,14 @@ struct Scenario {
   std::string description;
   std::string text;                    // the file as written
   std::vector<std::string> overrides;  // KEY=VALUE, applied on top of the text
+  std::set<std::string> keys;          // that either sets, for the swarm or for a group
 
-  Bytes size = 0;
+  int torrents = 1;
+  Bytes size = 0;  // of each
   Bytes piece_size = 0;
   choker::Settings settings;
   Duration announce_interval{};  // how often a peer asks the tracker again
-  Duration delay{};              // of a message, one way; simulator only
+  Duration delay{};              // between two peers whose groups set none, one way
 
   RingUse ring = RingUse::off;
 

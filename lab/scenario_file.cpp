@@ -49,6 +49,8 @@ using Chokers = std::span<const choker::Registration>;
 
 constexpr int scenario_version = 1;
 constexpr int most_peers = 1'000'000;
+constexpr int most_torrents = 100;
+constexpr Duration longest_delay = std::chrono::seconds(10);
 constexpr Bytes most_pieces = 1'000'000;
 
 void read_tuning(TomlTable& section, choker::Settings& settings, Chokers chokers) {
@@ -66,6 +68,7 @@ void read_tuning(TomlTable& section, choker::Settings& settings, Chokers chokers
 void read_swarm(TomlTable& top, Scenario& scenario, Chokers chokers) {
   top.read("description", scenario.description);
   scenario.piece_size = 256 * choker::kib;
+  top.read("torrents", scenario.torrents, 1, most_torrents);
   top.read_size("size", scenario.size);
   top.read_size("piece_size", scenario.piece_size);
 
@@ -165,7 +168,7 @@ void read_arrival(TomlTable& section, Group& group) {
   if (section.has("over")) group.interval = over / std::max(group.count, 1);
   const bool timed = section.has("over") || section.has("interval");
   if (timed && !section.has("arrival")) group.arrival = Arrival::spread;
-  if (!timed && (group.arrival == Arrival::spread || group.arrival == Arrival::poisson)) {
+  if (!timed && group.arrival != Arrival::together && group.arrival != Arrival::in_turn) {
     section.refuse("arrival", "needs over or interval");
   }
   if (choker::to_seconds(group.interval) * group.count > 1e9) {
@@ -177,6 +180,34 @@ void read_arrival(TomlTable& section, Group& group) {
   if (group.seeds()) group.stay = forever;
   section.read_open_ended("stay", group.stay);
   section.read_open_ended("restart_at", group.restart_at);
+}
+
+void read_link(TomlTable& section, Group& group) {
+  section.read("upload", group.upload);
+  section.read("download", group.download);
+  section.read("upload_spread", group.upload_spread, 1, 1000);
+  section.read("throttled_until", group.throttled_until);
+  section.read("throttled_upload", group.throttled_upload);
+  section.read("delay", group.delay);
+  section.read("delay_spread", group.delay_spread, 1, 100);
+  section.read("queue", group.queue);
+  section.read("loss", group.loss, 0, 0.5);
+  section.read("nat", group.nat);
+  // A bare number is seconds, which is seldom what is meant.
+  for (const auto& [key, span] : {std::pair{"delay", group.delay}, {"queue", group.queue}}) {
+    if (section.has(key) && span > longest_delay) {
+      section.refuse(key, "must be at most 10 s; write milliseconds as \"40ms\"");
+    }
+  }
+}
+
+void read_torrent(TomlTable& section, Group& group, int torrents) {
+  int number = 0;
+  section.read("torrent", number, 1, torrents);
+  if (number > 0) group.torrent = number - 1;
+  if (torrents > 1 && !group.torrent && group.seeds() && !group.honest()) {
+    section.refuse("behaviour", "an adversary takes part in one torrent; name it with torrent");
+  }
 }
 
 void read_addresses(TomlTable& section, Group& group) {
@@ -214,14 +245,10 @@ void check_software(const TomlTable& section, const Group& group, Chokers choker
 }
 
 Group read_group(TomlTable& section, const Scenario& scenario, int view, Chokers chokers) {
-  Group group{.settings = scenario.settings, .view = view};
+  Group group{.delay = scenario.delay / 2, .settings = scenario.settings, .view = view};
   section.read("name", group.name);
   section.read("count", group.count, 0, most_peers);
-  section.read("upload", group.upload);
-  section.read("download", group.download);
-  section.read("upload_spread", group.upload_spread, 1, 1000);
-  section.read("throttled_until", group.throttled_until);
-  section.read("throttled_upload", group.throttled_upload);
+  read_link(section, group);
   section.read("measured", group.measured);
   section.read("knows_upload", group.knows_upload);
   section.read("client", group.client, client_names);
@@ -235,6 +262,7 @@ Group read_group(TomlTable& section, const Scenario& scenario, int view, Chokers
   read_conduct(section, group);
   read_arrival(section, group);
   read_addresses(section, group);
+  read_torrent(section, group, scenario.torrents);
 
   section.refuse_unknown_keys();
   section.require("name");
@@ -298,7 +326,8 @@ Duration default_time_limit(const Scenario& scenario) {
     last_arrival =
         std::max(last_arrival, choker::to_seconds(group.start + group.interval * group.count));
   }
-  slowest = std::min({slowest, supply / downloaders, seed_supply > 0 ? seed_supply : slowest});
+  slowest = std::min(
+      {slowest, supply / downloaders, seed_supply > 0 ? seed_supply / scenario.torrents : slowest});
   const double download = static_cast<double>(scenario.size) / std::max(slowest, 1.0);
   const double rounds = choker::to_seconds(scenario.settings.round) * 30;
   return choker::from_seconds(std::min(1.5 * last_arrival + turns * (6 * download + rounds), 1e10));
@@ -328,7 +357,9 @@ Scenario parse_scenario(std::string text, const std::string& origin,
 
   for (TomlTable& section : document.groups) {
     scenario.groups.push_back(read_group(section, scenario, view, options.chokers));
+    for (const std::string& key : section.keys_of("")) scenario.keys.insert(key);
   }
+  for (const std::string& key : top.keys_of("")) scenario.keys.insert(key);
   check_groups(document, scenario.groups);
   std::erase_if(scenario.groups, [](const Group& group) { return group.count == 0; });
   if (!top.has("time_limit")) scenario.time_limit = default_time_limit(scenario);

@@ -14,7 +14,7 @@ program_packages=(
 # shellcheck disable=SC2034
 test_packages=(
   'catch2|libcatch2-dev' librapidcheck-dev zsh aria2 transmission-cli iproute2
-  microsocks tinyproxy-bin strace mktorrent
+  microsocks tinyproxy-bin strace mktorrent qbittorrent-nox
 )
 # shellcheck disable=SC2034
 sanitizer_packages=(clang libclang-rt-dev llvm)
@@ -84,6 +84,7 @@ unpack_server() {
 provide_servers() {
   PATH=$PATH:$root/build/tools/usr/bin:$root/build/tools/usr/sbin
   unpack_server opentracker opentracker libowfat0
+  unpack_server transmission-daemon transmission-daemon transmission-cli
   unpack_server dante-server danted libwrap0
 }
 

@@ -85,6 +85,11 @@ void raise_open_file_limit() {
 SessionOptions session_options(const EngineSettings& options, StateFolder& state, Network& network,
                                const Membership* ring) {
   raise_open_file_limit();
+  protocol_ext::ChokingOptions choking{.make_choker = choker::find_choker(options.choker)->make,
+                                       .settings = options.choker_settings,
+                                       .upload_limit = options.upload_limit,
+                                       .ring = ring != nullptr ? ring->identity() : nullptr};
+  if (options.adjust_choking) options.adjust_choking(choking);
   return {.listen = options.listen,
           .download_limit = options.download_limit,
           .discovery = options.discovery,
@@ -92,10 +97,7 @@ SessionOptions session_options(const EngineSettings& options, StateFolder& state
           .own_files = true,
           .encryption = options.encryption,
           .network = &network,
-          .choking = {.make_choker = choker::find_choker(options.choker)->make,
-                      .settings = options.choker_settings,
-                      .upload_limit = options.upload_limit,
-                      .ring = ring != nullptr ? ring->identity() : nullptr},
+          .choking = std::move(choking),
           .adjust = [&options](lt::settings_pack& settings) { apply_options(options, settings); }};
 }
 

@@ -1,12 +1,14 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "choker/registry.hpp"
 #include "client/net/route.hpp"
+#include "protocol_ext/choking.hpp"
 
 namespace plexus::client {
 
@@ -18,6 +20,7 @@ struct EngineSettings {
   bool sequential = false;
   std::string choker{choker::default_choker};
   choker::Settings choker_settings;
+  std::function<void(protocol_ext::ChokingOptions&)> adjust_choking;  // for the lab
 
   std::optional<choker::Endpoint> listen;
   std::vector<HostPort> peers;

@@ -12,6 +12,7 @@
 
 #include "client/base/failure.hpp"
 #include "client/base/text.hpp"
+#include "lab/names.hpp"
 #include "lab/scenario_file.hpp"
 
 namespace plexus::lab {
@@ -81,19 +82,7 @@ Experiment::Experiment(const ExperimentOptions& options, Backend& backend, Prove
   }
   if (contenders.empty()) refuse_usage("--chokers: name at least one");
 
-  if (options.sweep.empty()) {
-    add_trial("", options.overrides);
-  } else {
-    const std::size_t equals = std::min(options.sweep.find('='), options.sweep.size());
-    results_.sweep_key = options.sweep.substr(0, equals);
-    for (const std::string& value :
-         split_list(options.sweep.substr(std::min(equals + 1, options.sweep.size())), ',')) {
-      std::vector<std::string> overrides = options.overrides;
-      overrides.push_back(results_.sweep_key + '=' + value);
-      add_trial(value, overrides);
-    }
-    if (results_.trials.empty()) refuse_usage("--sweep: expected KEY=a,b,c");
-  }
+  options.suite.empty() ? add_sweep() : add_suite();
 
   // The chokers take turns, and each goes first in turn, so that a host whose load drifts
   // favours none of them.
@@ -108,21 +97,74 @@ Experiment::Experiment(const ExperimentOptions& options, Backend& backend, Prove
       }
     }
   }
+  describe_software();
 }
 
-void Experiment::add_trial(const std::string& value, const std::vector<std::string>& overrides) {
-  // Read once, since the source may be a pipe.
-  Scenario scenario = results_.trials.empty()
-                          ? load_scenario(options_.scenario, {overrides, backend_.chokers()})
-                          : parse_scenario(results_.trials[0].scenario.text, options_.scenario,
-                                           {overrides, backend_.chokers()});
+void Experiment::add_sweep() {
+  const std::string& sweep = options_.sweep;
+  const std::size_t equals = std::min(sweep.find('='), sweep.size());
+  results_.sweep_key = sweep.substr(0, equals);
+  const auto values = sweep.empty()
+                          ? std::vector<std::string>{""}
+                          : split_list(sweep.substr(std::min(equals + 1, sweep.size())), ',');
+  if (values.empty()) refuse_usage("--sweep: expected KEY=a,b,c");
+  for (const std::string& value : values) {
+    ScenarioOptions reading{options_.overrides, backend_.chokers()};
+    if (!sweep.empty()) reading.overrides.push_back(results_.sweep_key + '=' + value);
+    // Read once, since the source may be a pipe.
+    add_trial(value, results_.trials.empty() ? load_scenario(options_.scenario, reading)
+                                             : parse_scenario(results_.trials[0].scenario.text,
+                                                              options_.scenario, reading));
+  }
+}
+
+void Experiment::add_suite() {
+  results_.sweep_key = suite_key;
+  for (const auto& [name, text] : options_.suite) {
+    ScenarioOptions reading{options_.overrides, backend_.chokers()};
+    for (const Group& group : add_trial(name, parse_scenario(text, name, reading)).groups) {
+      if (!group.honest()) reading.overrides.push_back(group.name + ".count=0");
+    }
+    if (reading.overrides == options_.overrides) continue;
+    add_trial(name + without_adversaries, parse_scenario(text, name, reading));
+  }
+}
+
+const Scenario& Experiment::add_trial(const std::string& value, Scenario scenario) {
+  const std::string& origin = results_.is_suite() ? scenario.name : options_.scenario;
   auto& variants = scenarios_.emplace_back();
   for (const Contender& contender : results_.contenders) {
-    std::vector<std::string> all = overrides;
+    std::vector<std::string> all = scenario.overrides;
     all.insert(all.end(), contender.overrides.begin(), contender.overrides.end());
-    variants.push_back(parse_scenario(scenario.text, options_.scenario, {all, backend_.chokers()}));
+    variants.push_back(parse_scenario(scenario.text, origin, {all, backend_.chokers()}));
   }
   results_.trials.push_back({value, std::move(scenario)});
+  return results_.trials.back().scenario;
+}
+
+void Experiment::describe_software() {
+  std::set<std::string> names;
+  std::set<std::string> caveats;
+  for (const Plan& plan : first_plans()) {
+    names.insert(plan.choker);
+    for (const Group& group : plan.scenario.groups) {
+      names.emplace(group.client != Client::plexus ? lab::name_of(group.client) : group.choker);
+    }
+    for (const std::string& caveat : backend_.caveats(plan)) caveats.insert(caveat);
+  }
+  for (const std::string& name : names) {
+    if (const std::string meaning = backend_.describe(name); !meaning.empty())
+      results_.software[name] = meaning;
+  }
+  results_.caveats.assign(caveats.begin(), caveats.end());
+}
+
+std::vector<Plan> Experiment::first_plans() const {
+  std::vector<Plan> plans;
+  for (const Job& job : jobs_) {
+    if (job.number == 0) plans.push_back(plan_of(job));
+  }
+  return plans;
 }
 
 Plan Experiment::plan_of(const Job& job) const {
@@ -146,9 +188,7 @@ const Run& Experiment::keep(const Job& job, Plan plan, RunResult result) {
 }
 
 void Experiment::run(const Observer& observer) {
-  std::vector<Scenario> scenarios;
-  for (const Trial& trial : results_.trials) scenarios.push_back(trial.scenario);
-  backend_.prepare(scenarios);
+  backend_.prepare(first_plans());
   std::mutex mutex;
   std::atomic<std::size_t> next = 0;
   std::atomic<bool> failed = false;

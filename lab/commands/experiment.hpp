@@ -7,6 +7,7 @@
 
 #include "lab/backend.hpp"
 #include "lab/results/results.hpp"
+#include "lab/suite.hpp"
 
 namespace plexus::lab {
 
@@ -16,8 +17,9 @@ struct ExperimentOptions {
   std::vector<std::string> overrides;
   std::string sweep;  // KEY=a,b,c, or empty
   int runs = 1;
-  std::uint64_t seed = 1;  // of the first run; each further one adds 1
-  int jobs = 0;            // zero: the back end's choice
+  std::uint64_t seed = 1;         // of the first run; each further one adds 1
+  int jobs = 0;                   // zero: the back end's choice
+  std::vector<SuiteSwarm> suite;  // if any, in place of the scenario and the sweep
 };
 
 // All but `cancelled` are called one at a time.
@@ -50,7 +52,12 @@ class Experiment {
     int number = 0;
   };
 
-  void add_trial(const std::string& value, const std::vector<std::string>& overrides);
+  void add_sweep();
+  void add_suite();
+  const Scenario& add_trial(const std::string& value, Scenario scenario);
+  void describe_software();
+  // One for each trial and contender.
+  [[nodiscard]] std::vector<Plan> first_plans() const;
   [[nodiscard]] Plan plan_of(const Job& job) const;
   [[nodiscard]] std::string name_of(const Job& job) const;
   const Run& keep(const Job& job, Plan plan, RunResult result);

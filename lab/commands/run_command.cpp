@@ -1,7 +1,5 @@
 #include "lab/commands/run_command.hpp"
 
-#include <atomic>
-#include <csignal>
 #include <ctime>
 #include <fstream>
 #include <iostream>
@@ -18,6 +16,7 @@
 #include "client/base/files.hpp"
 #include "client/base/quantities.hpp"
 #include "client/base/text.hpp"
+#include "lab/commands/interruption.hpp"
 #include "lab/output/output.hpp"
 #include "lab/results/results_file.hpp"
 
@@ -25,8 +24,6 @@ namespace plexus::lab {
 namespace {
 
 using Stopwatch = std::chrono::steady_clock;
-
-std::atomic<bool> lab_interrupted = false;
 
 std::string shell_word(std::string word) {
   const auto plain = [](unsigned char letter) {
@@ -42,13 +39,15 @@ std::string shell_word(std::string word) {
 std::string command_of(const RunOptions& options) {
   const ExperimentOptions& experiment = options.experiment;
   std::string command =
-      fmt::format("plexus lab run {} --backend {} --chokers {} --runs {} --seed {}",
-                  shell_word(experiment.scenario), options.backend,
-                  shell_word(fmt::to_string(fmt::join(experiment.chokers, ","))), experiment.runs,
-                  experiment.seed);
+      fmt::format("plexus lab {} --backend {} --chokers {} --runs {} --seed {}",
+                  experiment.suite.empty() ? "run " + shell_word(experiment.scenario) : "suite",
+                  options.backend, shell_word(fmt::to_string(fmt::join(experiment.chokers, ","))),
+                  experiment.runs, experiment.seed);
   for (const std::string& setting : experiment.overrides)
     command += " --set " + shell_word(setting);
   if (!experiment.sweep.empty()) command += " --sweep " + shell_word(experiment.sweep);
+  if (!options.only.empty()) command += fmt::format(" --only {}", fmt::join(options.only, ","));
+  if (options.random > 0) command += fmt::format(" --random {}", options.random);
   if (experiment.jobs > 0) command += fmt::format(" --jobs {}", experiment.jobs);
   return command;
 }
@@ -126,7 +125,7 @@ void run_and_save(Experiment& experiment, const std::filesystem::path& folder) {
     save_results(experiment.results(), folder);
     save_due = began + 50 * (Stopwatch::now() - began);
   };
-  experiment.run({.cancelled = [] { return lab_interrupted.load(); },
+  experiment.run({.cancelled = watch_for_interruption(),
                   .progressed = [&](double fraction, const std::string& run,
                                     Duration time) { display.show(fraction, run, time); },
                   .finished = finished});
@@ -138,10 +137,7 @@ void run_lab(const RunOptions& options) {
   const std::unique_ptr<Backend> backend = make_backend(options.backend, options.backend_options);
   Experiment experiment(options.experiment, *backend, provenance_of(options));
   client::make_writable_folder(options.out);
-
-  for (const int number : {SIGINT, SIGTERM, SIGHUP}) {
-    std::signal(number, [](int) { lab_interrupted = true; });
-  }
+  for (const std::string& caveat : experiment.results().caveats) std::cerr << caveat << '\n';
   try {
     run_and_save(experiment, options.out);
   } catch (const std::exception&) {
@@ -152,6 +148,18 @@ void run_lab(const RunOptions& options) {
   if (!experiment.results().cut_short.empty()) {
     throw client::Failure(client::ExitCode::interrupted, experiment.results().cut_short);
   }
+}
+
+void run_suite(RunOptions options) {
+  std::vector<SuiteSwarm>& swarms = options.experiment.suite;
+  for (int number = 0; number < options.random; ++number) {
+    swarms.push_back(random_swarm(options.experiment.seed + number));
+  }
+  if (swarms.empty()) swarms = everyday_swarms();
+  std::erase_if(swarms, [&](const SuiteSwarm& swarm) {
+    return !options.only.empty() && std::ranges::count(options.only, swarm.name) == 0;
+  });
+  run_lab(options);
 }
 
 void report_again(const std::filesystem::path& source, std::filesystem::path out, bool details) {

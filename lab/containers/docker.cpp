@@ -1,18 +1,14 @@
 #include "lab/containers/docker.hpp"
 
 #include <filesystem>
-#include <iterator>
 #include <random>
 #include <set>
-#include <sstream>
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "client/base/failure.hpp"
-#include "client/base/files.hpp"
 #include "client/base/text.hpp"
-#include "lab/system/process.hpp"
+#include "lab/swarm/program.hpp"
 
 namespace plexus::lab {
 namespace {
@@ -27,47 +23,17 @@ void copy_into(const fs::path& root, const fs::path& file, const fs::path& place
 
 }  // namespace
 
-ProcessResult try_command(const Command& command) {
-  // Starting many containers at once can outlast docker-compose's usual minute.
-  return run_process(command, {.environment = {"COMPOSE_HTTP_TIMEOUT=600"}, .own_group = true},
-                     std::chrono::minutes(15));
-}
-
-void fail_run(const std::string& message) {
-  throw client::Failure(client::ExitCode::other, message);
-}
-
-void fail_command(const Command& command, const ProcessResult& result) {
-  const std::string_view errors = client::trim(result.errors);
-  // docker-compose ends with a summary that names no cause.
-  std::size_t start = errors.find("ERROR");
-  if (start == std::string_view::npos) start = errors.rfind('\n') + 1;
-  const std::string_view cause = errors.substr(start, errors.find('\n', start) - start);
-  fail_run(fmt::format("{} failed with code {}: {}", command[0], result.exit_code, cause));
-}
-
-std::string run_command(const Command& command) {
-  const ProcessResult result = try_command(command);
-  if (result.exit_code != 0) fail_command(command, result);
-  return result.output;
-}
-
-std::vector<std::string> words_of(const std::string& text) {
-  std::istringstream stream(text);
-  return {std::istream_iterator<std::string>(stream), {}};
-}
-
 void require_docker() {
   if (!is_installed("docker")) {
     fail_run(
         "Docker is not installed; install docker.io and docker-compose, or use "
-        "--backend local");
+        "--backend wan");
   }
   const auto result = try_command({"docker", "version", "--format", "{{.Server.Version}}"});
   if (result.exit_code != 0) {
     fail_run(
         fmt::format("Docker's engine does not answer; start it, or use --backend "
-                    "local ({})",
+                    "wan ({})",
                     client::trim(result.errors)));
   }
 }
@@ -85,7 +51,7 @@ void build_image(const std::string& tag, const std::vector<std::string>& program
   const fs::path root = folder / "root";
   copy_into(root, "/proc/self/exe", "/usr/bin/plexus");
   std::vector<fs::path> sources{root / "usr/bin/plexus"};
-  Command names{"tc", "ip"};
+  Command names{"ip"};
   names.insert(names.end(), programs.begin(), programs.end());
   for (const std::string& name : names) {
     const auto program = find_program(name);
@@ -120,7 +86,8 @@ void build_image(const std::string& tag, const std::vector<std::string>& program
 
 void build_full_image(const std::string& tag) {
   require_docker();
-  std::vector<std::string> programs{"aria2c", "transmission-daemon"};
+  std::vector<std::string> programs;
+  for (const auto& [kind, name] : client_programs) programs.emplace_back(name);
   std::erase_if(programs, [](const std::string& name) { return !find_program(name); });
   build_image(tag, programs);
 }

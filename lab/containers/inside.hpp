@@ -1,4 +1,4 @@
-// What runs inside the lab's containers. Both reconfigure the network interface, so they refuse
+// What runs inside the lab's containers. Both change the default route, so they refuse
 // to run anywhere else.
 #pragma once
 

@@ -55,8 +55,8 @@ CsvRow peer_row(const Results& results, const Trial& trial, const Run& run, int 
   row.text("sweep", trial.value);
   row.text("group", group.name);
   row.text("behaviour", name_of(group.behaviour));
-  row.text("client", name_of(group.client));
-  const bool has_choker = group.honest() && group.client == Client::plexus;
+  row.text("client", name_of(run.plan.client_of(number)));
+  const bool has_choker = group.honest() && run.plan.client_of(number) == Client::plexus;
   row.text("own_choker", has_choker ? run.plan.choker_of(number) : "");
   row.number("upload_limit", plan.upload.over(std::chrono::seconds(1)));
   row.number("download_limit", plan.download.over(std::chrono::seconds(1)));
@@ -80,6 +80,11 @@ CsvRow peer_row(const Results& results, const Trial& trial, const Run& run, int 
   for (const auto& [name, count] : walk_counters) {
     row.number(fmt::format("walks_{}", name), peer.walks.*count);
   }
+  row.time("delay", plan.delay);
+  row.number("nat", group.nat ? 1 : 0);
+  row.number("carried", peer.carried);
+  row.time("wanted_for", peer.wanted_for);
+  row.number("carried_while_wanted", peer.carried_while_wanted);
   return row;
 }
 

@@ -4,7 +4,9 @@
 #include "client/base/text.hpp"
 #include "lab/output/charts.hpp"
 #include "lab/output/output.hpp"
+#include "lab/output/suite.hpp"
 #include "lab/output/svg.hpp"
+#include "lab/results/suite.hpp"
 #include "lab/results/verdict.hpp"
 
 namespace plexus::lab {
@@ -130,10 +132,39 @@ std::string provenance_html(const Results& results) {
   add("Versions", fmt::format("Plexus {}, libtorrent {}", from.plexus, from.libtorrent));
   add("Host", from.host);
   add("Date", from.date);
-  html += "</dl><pre>";
-  const std::string& text = results.trials[0].scenario.text;
-  for (const std::string& line : client::split(text, '\n')) html += escape_markup(line) + '\n';
+  for (const auto& [name, meaning] : results.software) add(name, meaning);
+  for (const std::string& caveat : results.caveats) add("Caveat", caveat);
+  return html + "</dl>";
+}
+
+std::string scenario_html(const Scenario& scenario) {
+  std::string html = "<pre>";
+  for (const std::string& line : client::split(scenario.text, '\n'))
+    html += escape_markup(line) + '\n';
   return html + "</pre>\n";
+}
+
+std::string suite_html(const Results& results, const std::vector<Summary>& summaries) {
+  std::string html = element("h1", "The lab's suite");
+  for (const std::string& finding : suite_findings(results, summaries))
+    html += element("p", finding, "lead");
+  if (!results.cut_short.empty())
+    html += element("p", "Cut short: " + results.cut_short, "warning");
+  for (const std::string& warning : suite_warnings(summaries))
+    html += element("p", warning, "warning");
+  html += html_table(suite_table(results, summaries));
+  html += element("p", fmt::format("{} {}", suite_legend, table_legend), "quiet");
+  if (results.contenders.size() > 1) html += chart_row({suite_chart(results, summaries)});
+  html += element("h2", "Each swarm");
+  std::set<const Summary*> shown;
+  for (const SuiteRow& row : suite_rows(summaries)) {
+    if (!shown.insert(row.summary).second) continue;
+    const Trial& trial = *row.summary->trial;
+    html += "<details>" +
+            element("summary", fmt::format("{}: {}", trial.value, trial.scenario.description));
+    html += trial_html(results, *row.summary) + scenario_html(trial.scenario) + "</details>\n";
+  }
+  return html;
 }
 
 std::string page_start(const std::string& title) {
@@ -156,6 +187,11 @@ std::string page_html(const std::string& title, const std::vector<PageSection>& 
 }
 
 std::string report_html(const Results& results, const std::vector<Summary>& summaries) {
+  constexpr const char* page_end = "</body></html>\n";
+  if (results.is_suite()) {
+    return page_start("The lab's suite") + suite_html(results, summaries) +
+           provenance_html(results) + page_end;
+  }
   const Summary& first = summaries.at(0);
   const Scenario& scenario = first.trial->scenario;
   const bool sweep = !results.sweep_key.empty();
@@ -169,7 +205,7 @@ std::string report_html(const Results& results, const std::vector<Summary>& summ
   if (!results.cut_short.empty())
     html += element("p", "Cut short: " + results.cut_short, "warning");
   html += sweep ? sweep_html(results, summaries) : trial_html(results, first);
-  return html + provenance_html(results) + "</body></html>\n";
+  return html + provenance_html(results) + scenario_html(scenario) + page_end;
 }
 
 }  // namespace plexus::lab

@@ -174,7 +174,7 @@ std::string draw(const std::vector<BarPanel>& panels, const std::string& caption
   double origin = 0;
   double height = 0;
   for (const BarPanel& panel : panels) {
-    double reach = 1e-9;
+    double reach = panel.mark.value_or(1e-9);
     double left = 0;
     for (const Bar& bar : panel.bars) {
       reach = std::max(reach, bar.value.high());
@@ -198,6 +198,7 @@ std::string draw(const std::vector<BarPanel>& panels, const std::string& caption
       canvas.text({high.x + 8, y + 15}, bar.text, "start", R"(font-weight="600")");
       y += row_height;
     }
+    if (panel.mark) canvas.line({x_of(*panel.mark), 36}, {x_of(*panel.mark), y}, "#59636e");
     height = std::max(height, y);
     origin += chart_width;
   }

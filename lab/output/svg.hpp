@@ -49,6 +49,7 @@ struct Bar {
 struct BarPanel {
   std::string title;
   std::vector<Bar> bars;
+  std::optional<double> mark;  // a line across them
 };
 
 struct Matrix {

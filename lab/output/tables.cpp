@@ -19,14 +19,6 @@ struct Column {
   std::function<std::string(const Standing&)> cell;
 };
 
-std::string with_margin(const Figure& figure, int decimals, double scale = 1,
-                        std::string_view unit = "") {
-  if (!figure) return "";
-  std::string text = fmt::format("{:.{}f}", figure->mean * scale, decimals);
-  if (figure->margin) text += fmt::format(" ±{:.{}f}", *figure->margin * scale, decimals);
-  return text.append(unit);
-}
-
 std::string seconds_cell(const Figure& figure) {
   return with_margin(figure, figure && figure->mean >= 1000 ? 0 : 1, 1, " s");
 }
@@ -74,18 +66,6 @@ Column ratio_column(std::string header, Measure measure) {
 Column against_column() {
   return {"vs its match",
           [](const Standing& standing) { return with_margin(standing.against_group, 2); }};
-}
-
-void drop_empty_columns(Table& table) {
-  for (std::size_t column = table.header.size(); column-- > table.label_columns;) {
-    if (std::any_of(table.rows.begin(), table.rows.end(),
-                    [&](const auto& row) { return !row[column].empty(); })) {
-      continue;
-    }
-    const auto place = static_cast<std::ptrdiff_t>(column);
-    table.header.erase(table.header.begin() + place);
-    for (auto& row : table.rows) row.erase(row.begin() + place);
-  }
 }
 
 // A row for each cohort that is wanted and each choker.
@@ -157,12 +137,14 @@ std::vector<Column> estimate_columns(const Summary& summary) {
 
 Table checks_table(const Summary& summary) {
   Table table{"Checks",
-              {"choker", "runs", "last honest finish", "capacity bound", "received/sent", "CPU"},
+              {"choker", "runs", "worst peer", "last honest finish", "capacity bound", "over it",
+               "received/sent", "CPU"},
               {},
               1};
   for (const ContenderSummary& contender : summary.contenders) {
     table.rows.push_back({contender.label, std::to_string(contender.runs),
-                          seconds_cell(contender.last_finish), seconds_cell(contender.bound),
+                          with_margin(contender.worst_peer, 2), seconds_cell(contender.last_finish),
+                          seconds_cell(contender.bound), with_margin(contender.over_bound, 2),
                           with_margin(contender.balance, 3), percent_cell(contender.cpu_wait)});
   }
   drop_empty_columns(table);
@@ -170,6 +152,25 @@ Table checks_table(const Summary& summary) {
 }
 
 }  // namespace
+
+std::string with_margin(const Figure& figure, int decimals, double scale, std::string_view unit) {
+  if (!figure) return "";
+  std::string text = fmt::format("{:.{}f}", figure->mean * scale, decimals);
+  if (figure->margin) text += fmt::format(" ±{:.{}f}", *figure->margin * scale, decimals);
+  return text.append(unit);
+}
+
+void drop_empty_columns(Table& table) {
+  for (std::size_t column = table.header.size(); column-- > table.label_columns;) {
+    if (std::any_of(table.rows.begin(), table.rows.end(),
+                    [&](const auto& row) { return !row[column].empty(); })) {
+      continue;
+    }
+    const auto place = static_cast<std::ptrdiff_t>(column);
+    table.header.erase(table.header.begin() + place);
+    for (auto& row : table.rows) row.erase(row.begin() + place);
+  }
+}
 
 std::vector<Table> main_tables(const Summary& summary) {
   const auto of_kind = [](Cohort::Kind kind) {
@@ -207,6 +208,8 @@ std::vector<Table> detail_tables(const Summary& summary) {
              mean_column("most", Measure::most_received, 2),
              mean_column("from seeds", Measure::from_seeds, 2),
              figure_column("upload use", Measure::upload_use, 1, 100, "%"),
+             mean_column("idle", Measure::idle, 1, 100, "%"),
+             mean_column("link delay", Measure::link_delay, 0, 1000, " ms"),
              mean_column("exploring", Measure::exploring, 1, 100, "%"),
              mean_column("px_plx", Measure::overhead, 3, 100, "%")});
   add_table(tables, summary, "Who served each peer and why, in shares of the file", groups,
@@ -245,14 +248,16 @@ std::string caption_of(const Results& results, const Summary& summary) {
   const auto [fewest, most] =
       std::minmax_element(summary.contenders.begin(), summary.contenders.end(),
                           [](const auto& a, const auto& b) { return a.runs < b.runs; });
-  return fmt::format(
-      "{}{} on {}: {}, {}, {}{} a choker", trial.scenario.name,
-      results.sweep_key.empty() ? "" : fmt::format(" with {}={}", results.sweep_key, trial.value),
-      results.provenance.backend,
-      client::format_count(std::ssize(trial.runs[0].plan.peers), "peer"),
-      client::format_size(trial.scenario.size),
-      fewest->runs < most->runs ? fmt::format("{} to ", fewest->runs) : "",
-      client::format_count(most->runs, "run"));
+  return fmt::format("{}{} on {}: {}, {}, {}{} a choker",
+                     results.is_suite() ? trial.value : trial.scenario.name,
+                     results.sweep_key.empty() || results.is_suite()
+                         ? ""
+                         : fmt::format(" with {}={}", results.sweep_key, trial.value),
+                     results.provenance.backend,
+                     client::format_count(std::ssize(trial.runs[0].plan.peers), "peer"),
+                     client::format_size(trial.scenario.size),
+                     fewest->runs < most->runs ? fmt::format("{} to ", fewest->runs) : "",
+                     client::format_count(most->runs, "run"));
 }
 
 }  // namespace plexus::lab

@@ -23,6 +23,11 @@ std::vector<Table> main_tables(const Summary& summary);
 std::vector<Table> detail_tables(const Summary& summary);
 Table sweep_table(const Results& results, const std::vector<Summary>& summaries);
 
+// "1.02 ±0.03", or nothing.
+std::string with_margin(const std::optional<Interval>& figure, int decimals, double scale = 1,
+                        std::string_view unit = "");
+void drop_empty_columns(Table& table);
+
 // free-riders on local: 21 peers, 24.0 MiB, 5 runs a choker
 std::string caption_of(const Results& results, const Summary& summary);
 

@@ -5,6 +5,7 @@
 
 #include "client/base/text.hpp"
 #include "lab/output/output.hpp"
+#include "lab/output/suite.hpp"
 #include "lab/results/verdict.hpp"
 
 namespace plexus::lab {
@@ -14,6 +15,14 @@ std::string wrapped(const std::string& sentence) {
   constexpr int line_width = 96;
   return fmt::format("{}\n",
                      fmt::join(client::wrap(client::printable(sentence), line_width), "\n"));
+}
+
+std::string suite_text(const Results& results, const std::vector<Summary>& summaries) {
+  std::string text = terminal_table(suite_table(results, summaries)) + '\n';
+  for (const std::string& finding : suite_findings(results, summaries)) text += wrapped(finding);
+  for (const std::string& warning : suite_warnings(summaries))
+    text += wrapped("Warning in " + warning);
+  return text + '\n' + wrapped(std::string(suite_legend));
 }
 
 }  // namespace
@@ -44,6 +53,7 @@ std::string terminal_text(const Results& results, const std::vector<Summary>& su
                           bool details) {
   std::string text;
   for (const Summary& summary : summaries) {
+    if (results.is_suite() && !details) break;
     text += wrapped(caption_of(results, summary)) + '\n';
     for (const Table& table : main_tables(summary)) text += terminal_table(table) + '\n';
     if (details) {
@@ -55,7 +65,14 @@ std::string terminal_text(const Results& results, const std::vector<Summary>& su
     for (const std::string& warning : summary.warnings) text += wrapped("Warning: " + warning);
     text += '\n';
   }
-  if (!results.sweep_key.empty()) text += terminal_table(sweep_table(results, summaries)) + '\n';
+  if (results.is_suite()) {
+    text += suite_text(results, summaries);
+  } else if (!results.sweep_key.empty()) {
+    text += terminal_table(sweep_table(results, summaries)) + '\n';
+  }
+  for (const auto& [name, meaning] : results.software)
+    text += wrapped(fmt::format("{}: {}.", name, meaning));
+  for (const std::string& caveat : results.caveats) text += wrapped(caveat);
   if (!results.cut_short.empty()) text += wrapped("Cut short: " + results.cut_short);
   return text + std::string(table_legend) + '\n';
 }

@@ -77,6 +77,10 @@ Json encode_peer(const PeerResult& peer) {
   json["served_by_seeds"] = encode_reasons(peer.served_by_seeds);
   json["served_by_downloaders"] = encode_reasons(peer.served_by_downloaders);
   json["extension_bytes"] = peer.extension_bytes;
+  json["carried"] = peer.carried;
+  if (peer.queueing) json["queueing"] = *peer.queueing;
+  json["wanted_for"] = encode_time(peer.wanted_for);
+  json["carried_while_wanted"] = peer.carried_while_wanted;
   Json& walks = json["walks"] = Json::object();
   for (const auto& [name, count] : walk_counters) {
     if (peer.walks.*count != 0) walks[std::string(name)] = peer.walks.*count;
@@ -97,7 +101,12 @@ PeerResult decode_peer(const Json& json) {
                   .sent_to_group = json.at("sent_to_group").get<std::vector<Bytes>>(),
                   .served_by_seeds = decode_reasons(json.at("served_by_seeds")),
                   .served_by_downloaders = decode_reasons(json.at("served_by_downloaders")),
-                  .extension_bytes = json.at("extension_bytes").get<Bytes>()};
+                  .extension_bytes = json.at("extension_bytes").get<Bytes>(),
+                  // Results may lack these.
+                  .carried = json.value("carried", Bytes{}),
+                  .wanted_for = decode_moment(json.value("wanted_for", Json())),
+                  .carried_while_wanted = json.value("carried_while_wanted", Bytes{})};
+  if (json.contains("queueing")) peer.queueing = json.at("queueing").get<double>();
   for (const auto& [name, count] : walk_counters) {
     peer.walks.*count = json.at("walks").value(std::string(name), std::int64_t{});
   }

@@ -80,12 +80,20 @@ std::vector<Cohort> cohorts_of(const Scenario& scenario) {
     if (kind == Kind::adversaries) adversaries.groups.push_back(index);
     if (kind != Kind::honest) continue;
     honest.groups.push_back(index);
-    if (group.choker.empty() && group.client == Client::plexus) tested.groups.push_back(index);
+    if (group.is_under_test()) tested.groups.push_back(index);
   }
   if (tested.groups == honest.groups) tested.groups.clear();
   cohorts.insert(cohorts.begin(), {honest, tested, adversaries});
   std::erase_if(cohorts, [](const Cohort& cohort) { return cohort.groups.empty(); });
   return cohorts;
+}
+
+Cohort runners_of(const Scenario& scenario) {
+  Cohort runners{"all that run it", Cohort::Kind::seeds};
+  for (int index = 0; index < std::ssize(scenario.groups); ++index) {
+    if (scenario.groups[index].is_under_test()) runners.groups.push_back(index);
+  }
+  return runners;
 }
 
 std::vector<int> members_of(const Cohort& cohort, const Plan& plan) {
@@ -116,7 +124,10 @@ ByMeasure<std::optional<double>> measure_cohort(const Run& run, const Cohort& co
   Mean from_seeds;
   Mean given;
   Mean unfairness;
+  Mean link_delay;
   double capacity = 0;
+  double wanted = 0;
+  double idle = 0;
   Bytes explored = 0;
   Bytes extension = 0;
   for (const int number : members_of(cohort, run.plan)) {
@@ -127,6 +138,11 @@ ByMeasure<std::optional<double>> measure_cohort(const Run& run, const Cohort& co
     explored += peer.sent[static_cast<std::size_t>(choker::Reason::probe)] +
                 peer.sent[static_cast<std::size_t>(choker::Reason::introduced)];
     extension += peer.extension_bytes;
+    const Bytes could_carry = run.plan.peers[number].upload.over(peer.wanted_for);
+    wanted += copies(could_carry);
+    idle += copies(could_carry - peer.carried_while_wanted);
+    const double present = seconds_until(run, number, std::nullopt);
+    if (peer.queueing && present > 0) link_delay.add(*peer.queueing / present);
     if (cohort.kind == Cohort::Kind::seeds) continue;
     time.add(seconds_until(run, number, peer.finished));
     first_piece.add(seconds_until(run, number, peer.first_piece));
@@ -151,6 +167,8 @@ ByMeasure<std::optional<double>> measure_cohort(const Run& run, const Cohort& co
   figures(Measure::upload_use) = quotient(given.sum(), capacity);
   figures(Measure::exploring) = quotient(copies(explored), given.sum());
   figures(Measure::overhead) = quotient(copies(extension), given.sum());
+  figures(Measure::idle) = quotient(std::max(idle, 0.0), wanted);
+  figures(Measure::link_delay) = link_delay.value();
   if (unfairness.value() && given.sum() > 0) {
     figures(Measure::fairness) = received.sum() / given.sum();
     figures(Measure::fairness_spread) = std::sqrt(*unfairness.value());
@@ -164,7 +182,7 @@ double capacity_bound(const Run& run) {
   std::vector<Source> givers;
   std::vector<Source> holders;
   double wanted = 0;
-  double most_wanted = 0;
+  std::vector<double> most_wanted(scenario.torrents);  // of each, the holders must send one copy
   double bound = 0;
   for (int peer = 0; peer < std::ssize(plan.peers); ++peer) {
     if (!run.result.peers[peer].arrived) continue;
@@ -179,11 +197,13 @@ double capacity_bound(const Run& run) {
         std::round(group.pieces * scenario.pieces()) * static_cast<double>(scenario.piece_size);
     const double missing = std::max(static_cast<double>(scenario.size) - held, 0.0);
     wanted += missing;
-    most_wanted = std::max(most_wanted, missing);
+    double& of_its_torrent = most_wanted[plan.peers[peer].torrent.value()];
+    of_its_torrent = std::max(of_its_torrent, missing);
     const double download = plan.peers[peer].download.bytes_per_second;
     bound = std::max(bound, source.from + (download > 0 ? missing / download : 0));
   }
-  return std::max({bound, time_to_send(givers, wanted), time_to_send(holders, most_wanted)});
+  return std::max({bound, time_to_send(givers, wanted),
+                   time_to_send(holders, std::reduce(most_wanted.begin(), most_wanted.end()))});
 }
 
 std::optional<double> last_honest_finish(const Run& run) {
@@ -221,7 +241,7 @@ std::vector<std::string> warnings_of(const Run& run) {
         static_cast<double>(total(result.sent)) > 1.1 * upload_capacity(run, peer) + slack;
     absent |= run.plan.is_honest_downloader(peer) && !result.arrived;
     // aria2 does not report the duplicates that it receives.
-    all_count &= run.plan.group_of(peer).client != Client::aria2;
+    all_count &= run.plan.client_of(peer) != Client::aria2;
   }
   const auto finish = last_honest_finish(run);
   warn_if(run.result.cpu_wait > cpu_warning_share,

@@ -28,6 +28,8 @@ std::vector<Cohort> cohorts_of(const Scenario& scenario);
 inline constexpr const char* all_honest = "all honest";
 inline constexpr const char* under_test = "under test";
 inline constexpr const char* all_adversaries = "all adversaries";
+// All who run the choker under test, seeds too.
+Cohort runners_of(const Scenario& scenario);
 
 // Times are in seconds, and amounts are in copies of the file, per peer.
 enum class Measure : std::uint8_t {
@@ -45,12 +47,25 @@ enum class Measure : std::uint8_t {
   upload_use,
   exploring,
   overhead,
+  idle,
+  link_delay,
 };
-inline constexpr Names<14> measure_names{
-    "time",      "longest_time", "first_piece",     "longest_first_piece",
-    "held",      "received",     "most_received",   "from_seeds",
-    "given",     "fairness",     "fairness_spread", "upload_use",
-    "exploring", "overhead"};
+inline constexpr Names<16> measure_names{"time",
+                                         "longest_time",
+                                         "first_piece",
+                                         "longest_first_piece",
+                                         "held",
+                                         "received",
+                                         "most_received",
+                                         "from_seeds",
+                                         "given",
+                                         "fairness",
+                                         "fairness_spread",
+                                         "upload_use",
+                                         "exploring",
+                                         "overhead",
+                                         "idle",
+                                         "link_delay"};
 
 template <typename T>
 struct ByMeasure : std::array<T, measure_names.size()> {

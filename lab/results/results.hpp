@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -24,6 +25,10 @@ struct Run {
   Plan plan;
   RunResult result;
 };
+
+// A suite is a sweep over this key. A row that has adversaries has a twin, whose name ends so.
+inline constexpr const char* suite_key = "scenario";
+inline constexpr const char* without_adversaries = " without adversaries";
 
 // The scenario at one value of the sweep.
 struct Trial {
@@ -54,7 +59,11 @@ struct Results {
   std::vector<Contender> contenders;  // the first is the baseline
   std::string sweep_key;              // empty: there is one trial
   std::vector<Trial> trials;
-  std::string cut_short;  // why runs are missing, if any are
+  std::string cut_short;                        // why runs are missing, if any are
+  std::map<std::string, std::string> software;  // what each choker's or client's name stood for
+  std::vector<std::string> caveats;             // of the back end
+
+  [[nodiscard]] bool is_suite() const { return sweep_key == suite_key; }
 };
 
 }  // namespace plexus::lab

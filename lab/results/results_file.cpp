@@ -8,6 +8,7 @@
 #include "client/base/files.hpp"
 #include "client/base/json.hpp"
 #include "lab/results/json.hpp"
+#include "lab/results/suite.hpp"
 #include "lab/results/verdict.hpp"
 
 namespace plexus::lab {
@@ -62,11 +63,30 @@ Json encode_summary(const Summary& summary) {
     entry["capacity_bound"] = encode_interval(contender.bound);
     entry["last_finish"] = encode_interval(contender.last_finish);
     entry["balance"] = encode_interval(contender.balance);
+    entry["over_bound"] = encode_interval(contender.over_bound);
+    entry["worst_peer"] = encode_interval(contender.worst_peer);
+    entry["adversary_cost"] = encode_interval(contender.adversary_cost);
+    entry["runners"] = encode_standing(contender.runners);
     for (std::size_t index = 0; index < summary.cohorts.size(); ++index) {
       const Cohort& cohort = summary.cohorts[index];
       entry[cohort.is_group ? "groups" : "totals"][cohort.name] =
           encode_standing(contender.standings[index]);
     }
+  }
+  return json;
+}
+
+Json encode_suite(const Results& results, const std::vector<Summary>& summaries) {
+  Json json{{"rows", Json::array()}, {"geometric_means", Json::object()}};
+  const std::vector<SuiteRow> rows = suite_rows(summaries);
+  for (const SuiteRow& row : rows) {
+    json["rows"].push_back({{"scenario", row.summary->trial->value},
+                            {"choker", row.contender->label},
+                            {"ratio", encode_interval(row.ratio)}});
+  }
+  for (const Contender& contender : results.contenders) {
+    if (const auto mean = geometric_mean(rows, contender.label))
+      json["geometric_means"][contender.label] = *mean;
   }
   return json;
 }
@@ -93,6 +113,8 @@ Results decode_results(const Json& json) {
   }
   Results results{.sweep_key = json.at("sweep"), .cut_short = json.at("cut_short")};
   for (const auto& [key, member] : provenance_keys) results.provenance.*member = json.at(key);
+  results.software = json.value("software", results.software);
+  results.caveats = json.value("caveats", results.caveats);
   for (const Json& contender : json.at("chokers")) {
     results.contenders.push_back({contender.at("label"), contender.at("choker"),
                                   contender.at("overrides").get<std::vector<std::string>>()});
@@ -116,6 +138,9 @@ std::string results_json(const Results& results, const std::vector<Summary>& sum
   for (const auto& [key, member] : provenance_keys) head[key] = results.provenance.*member;
   head["sweep"] = results.sweep_key;
   head["cut_short"] = results.cut_short;
+  head["software"] = results.software;
+  head["caveats"] = results.caveats;
+  if (results.is_suite()) head["suite"] = encode_suite(results, summaries);
   for (const Contender& contender : results.contenders) {
     head["chokers"].push_back({{"label", contender.label},
                                {"choker", contender.choker},

@@ -20,6 +20,11 @@ Samples combine_pairs(const Samples& samples, double weight, const Samples& base
   return combined;
 }
 
+// The margin of so many samples, for each unit of their standard deviation.
+double margin_factor(double count) {
+  return boost::math::quantile(boost::math::students_t(count - 1), 0.975) / std::sqrt(count);
+}
+
 }  // namespace
 
 std::optional<Interval> mean_of(const Samples& samples) {
@@ -34,8 +39,7 @@ std::optional<Interval> mean_of(const Samples& samples) {
   if (count == 1) return Interval{mean};
   double squares = 0;
   for (const auto& sample : samples) squares += std::pow(sample.value_or(mean) - mean, 2);
-  const double t = boost::math::quantile(boost::math::students_t(count - 1), 0.975);
-  return Interval{mean, t * std::sqrt(squares / (count - 1) / count)};
+  return Interval{mean, margin_factor(count) * std::sqrt(squares / (count - 1))};
 }
 
 std::optional<Interval> difference_of(const Samples& samples, const Samples& baseline) {
@@ -50,6 +54,13 @@ std::optional<Interval> ratio_of(const Samples& samples, const Samples& baseline
   const auto residual =
       mean_of(combine_pairs(samples, 1 / below->mean, baseline, -ratio / below->mean));
   return Interval{ratio, residual->margin};
+}
+
+int runs_for_margin(const Interval& interval, int runs, double margin) {
+  const double deviation = interval.margin.value_or(0) / margin_factor(runs);
+  int needed = runs + 1;
+  while (needed < 10'000 && deviation * margin_factor(needed) > margin) needed += 1 + needed / 10;
+  return needed;
 }
 
 double median_of(std::vector<double> values) {

@@ -26,6 +26,9 @@ std::optional<Interval> difference_of(const Samples& samples, const Samples& bas
 // The ratio of the means, with the delta method's interval.
 std::optional<Interval> ratio_of(const Samples& samples, const Samples& baseline);
 
+// About how many runs would narrow an interval from so many to this margin.
+int runs_for_margin(const Interval& interval, int runs, double margin);
+
 // There must be a value.
 double median_of(std::vector<double> values);
 

@@ -83,6 +83,8 @@ ContenderSummary summarise_contender(const Summary& summary, const std::string& 
   for (const Cohort& cohort : summary.cohorts) {
     contender.standings.push_back(standing_of(cohort, runs, summary.trial->scenario));
   }
+  contender.runners =
+      standing_of(runners_of(summary.trial->scenario), runs, summary.trial->scenario);
   compare_groups(summary, contender);
   Samples bounds;
   Samples finishes;
@@ -96,6 +98,7 @@ ContenderSummary summarise_contender(const Summary& summary, const std::string& 
   contender.bound = mean_of(bounds);
   if (std::count(finishes.begin(), finishes.end(), std::nullopt) == 0) {
     contender.last_finish = mean_of(finishes);
+    contender.over_bound = ratio_of(finishes, bounds);
   }
   contender.balance = mean_of(balances);
   return contender;
@@ -108,6 +111,38 @@ void compare_with_baseline(ContenderSummary& contender, const ContenderSummary& 
       standing.ratios[measure] =
           ratio_of(standing.samples[measure], baseline.standings[cohort].samples[measure]);
     }
+  }
+}
+
+// Within a group, peers are numbered in the order of their arrival.
+std::optional<Interval> worst_peer(const Cohort& cohort, const Runs& runs, const Runs& baseline) {
+  const auto times_of = [&](const Runs& each) {
+    std::map<int, Samples> times;
+    for (const Run* run : each) {
+      for (const int peer : members_of(cohort, run->plan)) {
+        const PeerResult& result = run->result.peers[peer];
+        if (!result.arrived) continue;
+        times[peer].resize(run->number + 1);
+        times[peer].back() = seconds_until(*run, peer, result.finished);
+      }
+    }
+    return times;
+  };
+  auto theirs = times_of(baseline);
+  std::optional<Interval> worst;
+  for (const auto& [peer, ours] : times_of(runs)) {
+    const auto ratio = ratio_of(ours, theirs[peer]);
+    if (ratio && (!worst || ratio->mean > worst->mean)) worst = ratio;
+  }
+  return worst;
+}
+
+void add_adversary_costs(Summary& with, const Summary& without) {
+  for (std::size_t index = 0; index < with.contenders.size() && with.judged(); ++index) {
+    const auto time_in = [&](const Summary& summary) {
+      return summary.contenders[index].standings[summary.judged().value()].samples(Measure::time);
+    };
+    with.contenders[index].adversary_cost = ratio_of(time_in(with), time_in(without));
   }
 }
 
@@ -127,7 +162,12 @@ Summary summarise_trial(const Trial& trial, const std::vector<Contender>& conten
           fmt::format("{}{} of {} with {}", list.empty() ? "" : ", ", count, runs.size(), label);
     }
     summary.contenders.push_back(summarise_contender(summary, label, runs));
-    if (index > 0) compare_with_baseline(summary.contenders.back(), summary.contenders.front());
+    if (index == 0) continue;
+    compare_with_baseline(summary.contenders.back(), summary.contenders.front());
+    if (const auto judged = summary.judged()) {
+      summary.contenders.back().worst_peer =
+          worst_peer(summary.cohorts[*judged], runs, trial.runs_of(0));
+    }
   }
   for (const auto& [warning, list] : concerns) {
     summary.warnings.push_back(fmt::format("{} (Runs: {}.)", warning, list));
@@ -152,6 +192,12 @@ std::vector<Summary> summarise(const Results& results) {
   std::vector<Summary> summaries;
   for (const Trial& trial : results.trials) {
     if (!trial.runs.empty()) summaries.push_back(summarise_trial(trial, results.contenders));
+  }
+  for (Summary& with : summaries) {
+    for (const Summary& without : summaries) {
+      if (without.trial->value == with.trial->value + without_adversaries)
+        add_adversary_costs(with, without);
+    }
   }
   return summaries;
 }

@@ -32,6 +32,12 @@ struct ContenderSummary {
   std::string label;
   int runs = 0;
   std::vector<Standing> standings;  // one for each cohort
+  Standing runners;                 // see runners_of()
+  // Of the judged peers, the one whose time is longest against its own under the first choker.
+  std::optional<Interval> worst_peer;
+  // The judged peers' time, over that in the same swarm without its adversaries. Only in a suite.
+  std::optional<Interval> adversary_cost;
+  std::optional<Interval> over_bound;  // last_finish over bound
   std::optional<Interval> bound;
   std::optional<Interval> last_finish;
   std::optional<Interval> balance;

@@ -18,8 +18,18 @@ bool finishing_counts(const Summary& summary) {
   return summary.trial->scenario.stop != StopRule::time_limit;
 }
 
-bool beats(const Summary& summary, const ContenderSummary& one, const ContenderSummary& other) {
-  if (std::min(one.runs, other.runs) < 2) return false;
+// A choker may win on adversaries while honest peers take up to this much of the other's time.
+constexpr double tolerated_time = 1.05;
+
+struct Comparison {
+  bool wins = false;
+  int runs_needed = 0;  // if only the doubt about its time keeps it from winning
+};
+
+Comparison compare(const Summary& summary, const ContenderSummary& one,
+                   const ContenderSummary& other) {
+  const int runs = std::min(one.runs, other.runs);
+  if (runs < 2) return {};
   const auto lead = [&](std::optional<std::size_t> cohort, Measure measure) {
     if (!cohort) return 0;
     const auto difference = difference_of(one.standings[*cohort].samples(measure),
@@ -30,10 +40,20 @@ bool beats(const Summary& summary, const ContenderSummary& one, const ContenderS
   if (const auto honest = summary.find(all_honest); honest && finishing_counts(summary)) {
     const double ours = unfinished_share(one.standings[*honest]);
     const double theirs = unfinished_share(other.standings[*honest]);
-    if (ours != theirs) return ours < theirs;
+    if (ours != theirs) return {ours < theirs};
   }
-  if (const int faster = lead(summary.judged(), Measure::time); faster != 0) return faster > 0;
-  return lead(summary.find(all_adversaries), adversary_measure(summary.trial->scenario)) > 0;
+  const auto judged = summary.judged();
+  if (const int faster = lead(judged, Measure::time); faster != 0) return {faster > 0};
+  if (lead(summary.find(all_adversaries), adversary_measure(summary.trial->scenario)) <= 0)
+    return {};
+
+  const auto time = judged ? ratio_of(one.standings[*judged].samples(Measure::time),
+                                      other.standings[*judged].samples(Measure::time))
+                           : std::nullopt;
+  if (!time || time->surely_below(tolerated_time)) return {true};
+  // Until it is surely within the tolerance, or surely slower.
+  return {false,
+          runs_for_margin(*time, runs, std::max(tolerated_time - time->mean, time->mean - 1))};
 }
 
 std::string about_time(const Summary& summary, const ContenderSummary& contender) {
@@ -117,12 +137,17 @@ Verdict judge(const Summary& summary) {
   const auto& all = summary.contenders;
   Verdict verdict;
   std::vector<std::string> better;
+  std::string doubted;
+  int runs_needed = 0;
   for (std::size_t index = 0; index < all.size(); ++index) {
     const auto beaten = std::count_if(all.begin(), all.end(), [&](const ContenderSummary& other) {
-      return beats(summary, all[index], other);
+      return compare(summary, all[index], other).wins;
     });
     if (beaten > 0 && beaten == std::ssize(all) - 1) verdict.winner = index;
-    if (beats(summary, all[index], all[0])) better.push_back(all[index].label);
+    const Comparison with_baseline = compare(summary, all[index], all[0]);
+    if (with_baseline.runs_needed > runs_needed) doubted = all[index].label;
+    runs_needed = std::max(runs_needed, with_baseline.runs_needed);
+    if (with_baseline.wins) better.push_back(all[index].label);
     if (index == 0 && all.size() > 1) continue;
     verdict.reasons.insert(
         verdict.winner == index ? verdict.reasons.begin() : verdict.reasons.end(),
@@ -140,6 +165,11 @@ Verdict judge(const Summary& summary) {
     verdict.headline =
         fmt::format("{} {} {}, but none beats all the others", fmt::join(better, " and "),
                     better.size() == 1 ? "beats" : "beat", all[0].label);
+  } else if (runs_needed > 0) {
+    verdict.headline = fmt::format("More runs are needed, about {} in all", runs_needed);
+    verdict.reasons.push_back(fmt::format(
+        "Adversaries gain less with {}, but it is not yet shown to be at most 5% slower.",
+        doubted));
   } else if (too_few) {
     verdict.headline = "Too few runs to name a winner";
   } else {

@@ -15,7 +15,7 @@ struct Verdict {
 };
 
 // One choker beats another if it leaves fewer honest peers unfinished; failing that, if they are
-// surely faster; failing that, if adversaries surely gain less.
+// surely faster; failing that, if adversaries surely gain less and it is surely at most 5% slower.
 Verdict judge(const Summary& summary);
 
 // What shows best how well this scenario's adversaries did.

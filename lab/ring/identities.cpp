@@ -9,7 +9,8 @@ namespace {
 
 bool has_ring_key(const Plan& plan, int peer) {
   const Group& group = plan.group_of(peer);
-  return plan.scenario.ring != RingUse::off && group.keys > 0 && group.client == Client::plexus;
+  return plan.scenario.ring != RingUse::off && group.keys > 0 &&
+         plan.client_of(peer) == Client::plexus;
 }
 
 // An adversary takes from anyone.

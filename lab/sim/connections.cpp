@@ -4,36 +4,74 @@
 #include "lab/sim/serving.hpp"
 
 namespace plexus::lab::sim {
+namespace {
+
+// libtorrent asks for a hole once its dials over uTP and over TCP have both timed out.
+constexpr Duration wait_before_punching = std::chrono::seconds(20);
+
+// Holes are punched for uTP, which Plexus leaves off. aria2 has none, and Transmission no BEP 55.
+bool punches_holes(Client client) { return client >= Client::qbittorrent; }
+
+}  // namespace
 
 void Connections::dial(const Node& caller, const choker::Endpoint& callee) {
-  calls_.emplace_back(caller.number, callee);
+  const auto found = listeners_.find(callee);
+  const Node& other = found != listeners_.end() ? world_.nodes[found->second] : caller;
   // A round trip for TCP and one for the handshake.
-  world_.agenda.schedule_in(4 * world_.plan.scenario.delay, EventKind::dial);
+  call_in(4 * world_.delay_between(caller, other), {caller.number, callee});
+}
+
+void Connections::call_in(Duration wait, const Call& call) {
+  calls_.emplace(world_.now() + wait, call);
+  world_.agenda.schedule_in(wait, EventKind::dial);
 }
 
 void Connections::put_call_through() {
-  const auto [caller, endpoint] = calls_.front();
-  calls_.pop_front();
-  if (const auto callee = listeners_.find(endpoint); callee != listeners_.end()) {
-    connect(world_.nodes[caller], world_.nodes[callee->second]);
+  const Call call = calls_.extract(calls_.begin()).mapped();
+  const auto found = listeners_.find(call.callee);
+  if (found == listeners_.end()) return;
+  Node& caller = world_.nodes[call.caller];
+  Node& callee = world_.nodes[found->second];
+  if (!call.is_punched) {
+    connect(caller, callee);
+  } else if (can_punch(caller, callee)) {
+    open(caller, callee);
   }
+}
+
+// BEP 55 needs a third peer that is connected to both.
+bool Connections::can_punch(const Node& caller, const Node& callee) const {
+  return std::ranges::any_of(caller.neighbours, [&](const Neighbour& third) {
+    return third.node != nobody &&
+           punches_holes(world_.plan.client_of(world_.nodes[third.node].peer)) &&
+           std::ranges::count(callee.neighbours, third.node, &Neighbour::node) > 0;
+  });
 }
 
 bool Connections::refuses(const Node& node, const Node& other) const {
   // libtorrent's default. An adversary with a wider view has twice that view.
-  const int limit = std::max(200, 2 * world_.plan.group_of(node.number).view);
-  return !node.choker || shuts_out(world_.plan, node.number, other.number) ||
+  const int limit = std::max(200, 2 * world_.plan.group_of(node.peer).view);
+  return !node.choker || shuts_out(world_.plan, node.peer, other.peer) ||
          node.connections >= limit || std::ranges::count(node.banned, other.endpoint.address) > 0;
 }
 
 bool Connections::connect(Node& caller, Node& callee) {
-  if (&caller == &callee || !world_.plan.group_of(callee.number).accepts_incoming ||
-      refuses(caller, callee) || refuses(callee, caller) ||
-      (caller.download.complete() && callee.download.complete()) ||
+  const Plan& plan = world_.plan;
+  if (plan.group_of(callee.peer).reachable()) return open(caller, callee);
+  if (plan.group_of(callee.peer).accepts_incoming && punches_holes(plan.client_of(caller.peer)) &&
+      punches_holes(plan.client_of(callee.peer))) {
+    call_in(wait_before_punching, {caller.number, callee.endpoint, true});
+  }
+  return false;
+}
+
+bool Connections::open(Node& caller, Node& callee) {
+  if (&caller == &callee || caller.torrent != callee.torrent || refuses(caller, callee) ||
+      refuses(callee, caller) || (caller.download.complete() && callee.download.complete()) ||
       std::ranges::count(caller.neighbours, callee.number, &Neighbour::node) > 0) {
     return false;
   }
-  const auto open = [&](Node& node, const Node& other, std::uint16_t port) {
+  const auto attach = [&](Node& node, const Node& other, std::uint16_t port) {
     const choker::PeerId id = node.choker->peer_connected(
         world_.now(), {other.endpoint.address, port}, true, node.key ? other.key : std::nullopt);
     if (id.slot >= node.links.size()) {
@@ -45,8 +83,8 @@ bool Connections::connect(Node& caller, Node& callee) {
     ++node.connections;
     return id;
   };
-  const choker::PeerId outgoing = open(caller, callee, callee.endpoint.port);
-  const choker::PeerId incoming = open(callee, caller, 0);
+  const choker::PeerId outgoing = attach(caller, callee, callee.endpoint.port);
+  const choker::PeerId incoming = attach(callee, caller, 0);
   caller.links[outgoing.slot].far_id = incoming;
   callee.links[incoming.slot].far_id = outgoing;
 
@@ -74,6 +112,7 @@ void Connections::disconnect(Node& node, std::uint32_t slot) {
     world_.recorder.settle(giver, link);
     link.cancel_requests(taker.download);
     if (link.serving) std::erase(giver.serving, own_slot);
+    share_uplink(world_, giver);
     giver.choker->peer_disconnected(world_.now(), link.id);
     link = {};
     giver.neighbours[own_slot] = {};
@@ -118,7 +157,7 @@ void Connections::update_interest(Node& taker, std::uint32_t slot) {
   giver.choker->peer_interested(world_.now(), link.id, interested);
   if (interested) {
     // Our HAVE, its INTERESTED and requests.
-    link.ready_at = requests_arrive_at(world_, taker);
+    link.ready_at = requests_arrive_at(world_, taker, giver);
     update_serving(world_, giver, link);
   } else {
     choke(world_, giver, link);

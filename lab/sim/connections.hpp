@@ -1,6 +1,5 @@
 #pragma once
 
-#include <deque>
 #include <map>
 
 #include "lab/sim/world.hpp"
@@ -16,6 +15,7 @@ class Connections {
   void stop_listening(const Node& node) { listeners_.erase(node.endpoint); }
   void dial(const Node& caller, const choker::Endpoint& callee);
   void put_call_through();
+  // False unless they are connected at once. Through a NAT, they may be later.
   bool connect(Node& caller, Node& callee);
   void disconnect(Node& node, std::uint32_t slot);
   void disconnect_all(Node& node);
@@ -29,13 +29,22 @@ class Connections {
   void report_progress(Node& node, std::uint32_t slot);
 
  private:
+  struct Call {
+    int caller = 0;
+    choker::Endpoint callee;
+    bool is_punched = false;
+  };
+
+  void call_in(Duration wait, const Call& call);
   [[nodiscard]] bool refuses(const Node& node, const Node& other) const;
+  [[nodiscard]] bool can_punch(const Node& caller, const Node& callee) const;
+  bool open(Node& caller, Node& callee);
 
   World& world_;
   choker::Random& random_;
   std::map<choker::Endpoint, int> listeners_;
-  std::deque<std::pair<int, choker::Endpoint>> calls_;  // all take equally long, so come in order
-  std::vector<std::pair<int, int>> bans_;               // who, and whom
+  std::multimap<Time, Call> calls_;
+  std::vector<std::pair<int, int>> bans_;  // who, and whom
 };
 
 }  // namespace plexus::lab::sim

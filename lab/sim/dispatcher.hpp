@@ -33,8 +33,7 @@ class Dispatcher {
   }
 
   void deliver_letter() {
-    const Letter letter = letters_.front();
-    letters_.pop_front();
+    const Letter letter = letters_.extract(letters_.begin()).mapped();
     Node& receiver = world_.nodes[letter.to];
     if (receiver.life != letter.life) return;
     receiver.choker->message_received(world_.now(), letter.from, letter.message);
@@ -67,7 +66,7 @@ class Dispatcher {
       if (link->unchoked) return;
       Node& taker = world_.neighbour(node, link->id.slot);
       link->cancel_requests(taker.download);
-      if (!link->serving) link->ready_at = requests_arrive_at(world_, taker);
+      if (!link->serving) link->ready_at = requests_arrive_at(world_, taker, node);
       update_serving(world_, node, *link);
     } else if (const auto* send = std::get_if<choker::Send>(&action)) {
       const Link* link = link_named(node, send->peer);
@@ -75,8 +74,9 @@ class Dispatcher {
       const Node& receiver = world_.neighbour(node, link->id.slot);
       if (!receiver.choker->speaks_plx()) return;
       world_.recorder.message_sent(node, send->message);
-      letters_.push_back({receiver.number, receiver.life, link->far_id, send->message});
-      world_.agenda.schedule_in(world_.plan.scenario.delay, EventKind::message);
+      const Time due = world_.now() + world_.delay_between(node, receiver);
+      letters_.emplace(due, Letter{receiver.number, receiver.life, link->far_id, send->message});
+      world_.agenda.schedule(due, EventKind::message);
     } else if (const auto* dial = std::get_if<choker::Dial>(&action)) {
       connections_.dial(node, dial->endpoint);
     } else if (const auto* drop = std::get_if<choker::Disconnect>(&action)) {
@@ -86,7 +86,7 @@ class Dispatcher {
 
   World& world_;
   Connections& connections_;
-  std::deque<Letter> letters_;  // all take equally long, so they arrive in order
+  std::multimap<Time, Letter> letters_;
 };
 
 }  // namespace plexus::lab::sim

@@ -1,4 +1,4 @@
-// The state of one simulated peer.
+// The state of one simulated peer in one torrent.
 #pragma once
 
 #include <algorithm>
@@ -65,6 +65,10 @@ class TokenBucket {
         filled_at_(now) {}
 
   [[nodiscard]] Rate rate() const { return rate_; }
+  void set_rate(Rate rate, Time now) {
+    available(now);
+    rate_ = rate;
+  }
   // In whole blocks.
   Bytes available(Time now) {
     const double elapsed = choker::to_seconds(now - std::exchange(filled_at_, now));
@@ -86,6 +90,8 @@ class TokenBucket {
 
 struct Node {
   int number = 0;
+  int peer = 0;  // the same, unless this is a further torrent of a seed
+  int torrent = 0;
   Progress progress = Progress::truthful;
   bool false_data = false;
   bool by_deficit = false;  // Link::turn is bytes sent less bytes received

@@ -4,6 +4,8 @@
 
 #include "lab/ring/identities.hpp"
 #include "lab/sim/rivals.hpp"
+#include "lab/sim/serving.hpp"
+#include "lab/sim/stock_model.hpp"
 
 namespace plexus::lab::sim {
 namespace {
@@ -15,44 +17,55 @@ constexpr std::uint16_t first_port = 6881;
 Population::Population(World& world, Connections& connections, choker::Random& random,
                        std::span<const choker::Registration> chokers)
     : world_(world), connections_(connections), random_(random), chokers_(chokers) {
-  for (int number = 0; number < std::ssize(world.nodes); ++number) {
-    world.nodes[number].number = number;
-    awaited_ += world.plan.awaits(number) ? 1 : 0;
-    honest_awaited_ += world.plan.is_honest_downloader(number) ? 1 : 0;
-    if (!world.plan.peers[number].after) plan_arrival(number);
+  const Plan& plan = world.plan;
+  world.nodes.resize(plan.peers.size());
+  for (int peer = 0; peer < std::ssize(plan.peers); ++peer) {
+    awaited_ += plan.awaits(peer) ? 1 : 0;
+    honest_awaited_ += plan.is_honest_downloader(peer) ? 1 : 0;
+    const std::vector<int> torrents = plan.torrents_of(peer);
+    for (const int torrent : torrents) {
+      const int number = torrent == torrents[0] ? peer : static_cast<int>(world.nodes.size());
+      (number == peer ? world.nodes[peer] : world.nodes.emplace_back()) = {number, peer, torrent};
+      if (torrents.size() > 1) world.nodes_of_seed[peer].push_back(number);
+      if (!plan.peers[peer].after) plan_arrival(number);
+    }
   }
+  trackers_.assign(plan.scenario.torrents, Tracker(world.nodes.size()));
+  seeds_.resize(plan.scenario.torrents);
 }
 
 void Population::plan_arrival(int number) {
-  const Duration span = world_.plan.peers[number].arrival;
+  const Duration span = world_.plan.peers[world_.nodes[number].peer].arrival;
   arrivals_due_ += span != forever ? 1 : 0;
   world_.agenda.schedule_in(span, EventKind::arrive, number);
 }
 
 void Population::arrive(Node& node) {
-  const PeerPlan& peer = world_.plan.peers[node.number];
-  const Group& group = world_.plan.group_of(node.number);
+  const PeerPlan& peer = world_.plan.peers[node.peer];
+  const Group& group = world_.plan.group_of(node.peer);
   --arrivals_due_;
   last_arrival_ = world_.now();
   world_.recorder.of(node).arrived = world_.now().time_since_epoch();
   node.progress = group.conduct.progress;
   node.false_data = group.conduct.false_data;
   const bool throttled = world_.now() < Time(group.throttled_until);
-  node.upload = TokenBucket(throttled ? group.throttled_upload : peer.upload, world_.upload_step,
-                            world_.now());
+  node.upload = TokenBucket(world_.uplink_of(node), world_.upload_step, world_.now());
+  share_uplink(world_, node);
   node.download_limit = TokenBucket(peer.download, 2 * world_.upload_step, world_.now());
-  node.host = choker::make_host(group.settings, group.knows_upload ? peer.upload : Rate{});
+  node.host = node.number != node.peer
+                  ? world_.nodes[node.peer].host
+                  : choker::make_host(group.settings, group.knows_upload ? peer.upload : Rate{});
   node.download = Download(world_.shape);
-  for (const PieceIndex piece : world_.plan.starting_pieces(node.number)) {
+  for (const PieceIndex piece : world_.plan.starting_pieces(node.peer)) {
     node.download.keep(piece);
-    world_.recorder.of(node).held += node.download.size_of(piece);
+    if (node.number == node.peer) world_.recorder.of(node).held += node.download.size_of(piece);
   }
-  tracker_.add(node.number);
+  trackers_[node.torrent].add(node.number);
   take_address(node);
   start_choker(node);
 
   if (group.seeds()) {
-    ++seeds_;
+    ++seeds_[node.torrent];
     world_.agenda.schedule_in(group.stay, EventKind::leave, node.number);
   }
   world_.agenda.schedule_in(group.conduct.reconnect_every, EventKind::reconnect, node.number);
@@ -64,18 +77,19 @@ void Population::arrive(Node& node) {
 }
 
 void Population::announce(Node& node) {
-  const Group& group = world_.plan.group_of(node.number);
+  const Group& group = world_.plan.group_of(node.peer);
   node.announce_at = world_.now() + world_.plan.scenario.announce_interval;
   world_.agenda.schedule(node.announce_at, EventKind::announce, node.number);
-  node.choker->swarm_reported(world_.now(), seeds_, tracker_.size() - seeds_);
+  Tracker& tracker = trackers_[node.torrent];
+  const int seeds = seeds_[node.torrent];
+  node.choker->swarm_reported(world_.now(), seeds, tracker.size() - seeds);
   world_.agenda.touch(node);
   // Topping up alone could leave a peer for ever among neighbours that give it next to nothing.
   const Bytes enough = node.upload.rate().over(world_.plan.scenario.announce_interval) / 4;
-  const bool starved =
-      std::exchange(node.fed, 0) <= enough && group.honest() && !node.download.complete();
+  const bool starved = std::exchange(node.fed, 0) <= enough && !node.download.complete();
   const bool tops_up = std::exchange(node.has_view, true) && !starved;
-  tracker_.offer(node.number, group.view - (tops_up ? node.connections : 0), random_,
-                 [&](int other) { return connections_.connect(node, world_.nodes[other]); });
+  tracker.offer(node.number, group.view - (tops_up ? node.connections : 0), random_,
+                [&](int other) { return connections_.connect(node, world_.nodes[other]); });
 }
 
 void Population::restart(Node& node) {
@@ -85,20 +99,20 @@ void Population::restart(Node& node) {
 
 void Population::rejoin(Node& node) {
   connections_.disconnect_all(node);
-  if (world_.plan.group_of(node.number).conduct.changes_address) take_address(node);
+  if (world_.plan.group_of(node.peer).conduct.changes_address) take_address(node);
   node.announce_at = world_.now();
   world_.agenda.schedule(world_.now(), EventKind::announce, node.number);
 }
 
 void Population::finish(Node& node) {
-  const Group& group = world_.plan.group_of(node.number);
+  const Group& group = world_.plan.group_of(node.peer);
   if (auto& finished = world_.recorder.of(node).finished; !finished) {
     finished = world_.now().time_since_epoch();
-    awaited_ -= world_.plan.awaits(node.number) ? 1 : 0;
-    if (world_.plan.is_honest_downloader(node.number) && --honest_awaited_ == 0)
+    awaited_ -= world_.plan.awaits(node.peer) ? 1 : 0;
+    if (world_.plan.is_honest_downloader(node.peer) && --honest_awaited_ == 0)
       world_.recorder.honest_done();
     const int next = node.number + 1;
-    if (next < std::ssize(world_.nodes) && world_.plan.peers[next].after == node.number) {
+    if (next < std::ssize(world_.plan.peers) && world_.plan.peers[next].after == node.number) {
       plan_arrival(next);
     }
   }
@@ -110,7 +124,7 @@ void Population::finish(Node& node) {
     start_choker(node);
     return;
   }
-  ++seeds_;
+  ++seeds_[node.torrent];
   node.by_deficit = false;
   for (std::uint32_t slot = 0; slot < node.neighbours.size(); ++slot) {
     const int other = node.neighbours[slot].node;
@@ -124,20 +138,24 @@ void Population::finish(Node& node) {
 }
 
 void Population::leave(Node& node) {
-  --seeds_;
+  --seeds_[node.torrent];
   world_.recorder.of(node).left = world_.now().time_since_epoch();
   stop_choker(node);
-  tracker_.remove(node.number);
+  trackers_[node.torrent].remove(node.number);
   connections_.stop_listening(node);
-  node = {.number = node.number, .life = node.life};
+  node = {.number = node.number, .peer = node.peer, .torrent = node.torrent, .life = node.life};
 }
 
 void Population::start_choker(Node& node) {
-  const PeerPlan& peer = world_.plan.peers[node.number];
-  const Group& group = world_.plan.group_of(node.number);
-  choker::Setup setup{group.settings, world_.shape, node.host, peer.seed + node.life, world_.now()};
-  if (group.honest()) {
-    const std::string& name = world_.plan.choker_of(node.number);
+  const PeerPlan& peer = world_.plan.peers[node.peer];
+  const Group& group = world_.plan.group_of(node.peer);
+  choker::Setup setup{group.settings, world_.plan.shape(node.torrent), node.host,
+                      peer.seed + node.life, world_.now()};
+  if (world_.plan.client_of(node.peer) != Client::plexus) {
+    setup.settings = {};  // its timers are its own
+    node.choker = std::make_unique<StockModel>(std::move(setup));
+  } else if (group.honest()) {
+    const std::string& name = world_.plan.choker_of(node.peer);
     const auto entry = std::ranges::find(chokers_, name, &choker::Registration::name);
     if (entry == chokers_.end()) throw std::invalid_argument("there is no choker named " + name);
     node.choker = entry->make(std::move(setup));
@@ -169,15 +187,15 @@ void Population::stop_choker(Node& node) {
 }
 
 void Population::take_address(Node& node) {
-  const Group& group = world_.plan.group_of(node.number);
+  const Group& group = world_.plan.group_of(node.peer);
   connections_.stop_listening(node);
   // The port tells apart those behind one address.
   const auto port = static_cast<std::uint16_t>(first_port + node.number % 50000);
-  node.key = simulated_key(world_.plan, node.number, node.address_turn);
-  node.endpoint = {world_.plan.address_of(node.number, node.address_turn++), port};
+  node.key = simulated_key(world_.plan, node.peer, node.address_turn);
+  node.endpoint = {world_.plan.address_of(node.peer, node.address_turn++), port};
   connections_.listen(node);
   if (!group.honest())
-    adversary_groups_[node.endpoint.address] = world_.plan.peers[node.number].group;
+    adversary_groups_[node.endpoint.address] = world_.plan.peers[node.peer].group;
 }
 
 Friends Population::friends_of(int asker) {

@@ -22,7 +22,7 @@ class Population {
   void finish(Node& node);
   void leave(Node& node);
 
-  [[nodiscard]] int seeds() const { return seeds_; }
+  [[nodiscard]] bool has_seeds() const { return std::ranges::max(seeds_) > 0; }
   // Those whom the run waits for, and who have not finished.
   [[nodiscard]] int awaited() const { return awaited_; }
   [[nodiscard]] int arrivals_due() const { return arrivals_due_; }
@@ -39,9 +39,9 @@ class Population {
   Connections& connections_;
   choker::Random& random_;
   std::span<const choker::Registration> chokers_;
-  Tracker tracker_{world_.nodes.size()};
+  std::vector<Tracker> trackers_;  // by torrent
+  std::vector<int> seeds_;         // likewise
   std::unordered_map<choker::Address, int, choker::AddressHash> adversary_groups_;
-  int seeds_ = 0;
   int awaited_ = 0;
   int honest_awaited_ = 0;
   int arrivals_due_ = 0;

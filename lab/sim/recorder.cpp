@@ -40,14 +40,15 @@ void Recorder::count_walks(const Node& node) {
 }
 
 void Recorder::sample_estimates(const Node& node, Time now) {
-  if (!plan_.peers[node.number].watched) return;
+  if (!plan_.peers[node.peer].watched) return;
   auto estimates = node.choker->estimates();
   if (estimates.empty()) return;
-  result_.estimates.push_back({now.time_since_epoch(), node.number, std::move(estimates)});
+  result_.estimates.push_back({now.time_since_epoch(), node.peer, std::move(estimates)});
 }
 
 void Recorder::sample_progress(Time until) {
   for (; Time(next_sample_) < until; next_sample_ += sample_interval_) {
+    idle_.sample(result_.peers, next_sample_);
     result_.progress.push_back(progress_sample(plan_, result_, next_sample_));
     if (result_.progress.size() <= most_progress_samples) continue;
     sample_interval_ *= 2;

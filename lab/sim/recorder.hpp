@@ -5,6 +5,7 @@
 #include <tuple>
 #include <utility>
 
+#include "lab/idle_meter.hpp"
 #include "lab/plan.hpp"
 #include "lab/run_result.hpp"
 #include "lab/sim/node.hpp"
@@ -16,7 +17,7 @@ class Recorder {
  public:
   explicit Recorder(const Plan& plan) : plan_(plan) {}
 
-  PeerResult& of(const Node& node) { return result_.peers[node.number]; }
+  PeerResult& of(const Node& node) { return result_.peers[node.peer]; }
   // Books what was sent over the link since the last call, under the link's present reason.
   void settle(const Node& giver, Link& link);
   void message_sent(const Node& sender, const choker::Message& message);
@@ -33,6 +34,7 @@ class Recorder {
  private:
   const Plan& plan_;
   RunResult result_ = blank_result(plan_);
+  IdleMeter idle_{plan_};
   Duration sample_interval_ = plan_.scenario.settings.round / 4;
   Duration next_sample_{};
   // By all that a message's size depends on: its kind, and whether it names a peer, by IPv4.

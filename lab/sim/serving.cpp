@@ -28,7 +28,7 @@ void update_serving(World& world, Node& giver, Link& link) {
   if (const bool unchoked = link.sent < link.limit; unchoked != link.unchoked) {
     world.recorder.settle(giver, link);
     link.unchoked = unchoked;
-    link.ready_at = requests_arrive_at(world, taker);
+    link.ready_at = requests_arrive_at(world, taker, giver);
     link.cancel_requests(taker.download);
     taker.choker->peer_choking(world.now(), link.far_id, !unchoked);
     world.agenda.touch(taker);
@@ -40,9 +40,24 @@ void update_serving(World& world, Node& giver, Link& link) {
   if (std::exchange(link.serving, serving) == serving) return;
   if (serving) {
     giver.serving.push_back(link.id.slot);
-    schedule_upload(world, giver, std::max(world.now(), link.ready_at));
   } else {
     std::erase(giver.serving, link.id.slot);
+  }
+  share_uplink(world, giver);
+  if (serving) schedule_upload(world, giver, std::max(world.now(), link.ready_at));
+}
+
+void share_uplink(World& world, const Node& node) {
+  const auto sharers = world.nodes_of_seed.find(node.peer);
+  if (sharers == world.nodes_of_seed.end()) return;
+  // No rate may be zero.
+  const auto claim = [&](int each) {
+    return static_cast<double>(world.nodes[each].serving.size()) + 1e-3;
+  };
+  double claims = 0;
+  for (const int each : sharers->second) claims += claim(each);
+  for (const int each : sharers->second) {
+    world.nodes[each].upload.set_rate(world.uplink_of(node) * (claim(each) / claims), world.now());
   }
 }
 
@@ -53,8 +68,8 @@ void schedule_upload(World& world, Node& giver, Time at) {
   world.agenda.schedule(at, EventKind::upload, giver.number);
 }
 
-Time requests_arrive_at(const World& world, const Node& taker) {
-  return world.now() + 2 * world.plan.scenario.delay +
+Time requests_arrive_at(const World& world, const Node& taker, const Node& giver) {
+  return world.now() + 2 * world.delay_between(taker, giver) +
          (taker.serving.empty() ? Duration{} : behind_payload);
 }
 

@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 
 #include "lab/backend.hpp"
+#include "lab/names.hpp"
 #include "lab/sim/memory.hpp"
 #include "lab/sim/rivals.hpp"
 #include "lab/sim/stock_model.hpp"
@@ -18,6 +19,10 @@ std::vector<choker::Registration> simulated_chokers() {
   for (choker::Registration& entry : all) {
     if (!entry.make) entry.make = choker::construct<sim::StockModel>;
   }
+  all.push_back({name_of(Client::libtorrent),
+                 "libtorrent at its defaults",
+                 choker::construct<sim::StockModel>,
+                 {}});
   all.push_back({"fairtorrent",
                  "each block to the peer that is owed most",
                  choker::construct<sim::FairTorrent>,
@@ -40,9 +45,6 @@ class SimBackend final : public Backend {
 
   void check(const Plan& plan) const override {
     const Scenario& scenario = plan.scenario;
-    for (const Group& group : scenario.groups) {
-      if (group.client != Client::plexus) refuse_key(plan, group, "client", "docker");
-    }
     const double needed = sim::memory_needed(plan);
     if (needed > memory_) {
       constexpr double gib = 1024.0 * choker::mib;
@@ -53,6 +55,22 @@ class SimBackend final : public Backend {
                             memory_ / gib));
     }
     largest_run_ = std::max(largest_run_, needed);
+  }
+
+  [[nodiscard]] std::vector<std::string> caveats(const Plan& plan) const override {
+    std::vector<std::string> sentences = ignored_keys(plan, "sim", {"queue", "loss"});
+    for (const Group& group : plan.scenario.groups) {
+      if (group.client == Client::plexus || group.client == Client::libtorrent) continue;
+      sentences.push_back(fmt::format(
+          "The sim back end runs its model of libtorrent in place of {}.", name_of(group.client)));
+    }
+    return sentences;
+  }
+
+  [[nodiscard]] std::string describe(std::string_view name) const override {
+    if (name == "stock") return "a model of libtorrent 2.0.8's choker, with Plexus's transports";
+    return name == name_of(Client::libtorrent) ? "a model of libtorrent 2.0.8 at its defaults"
+                                               : Backend::describe(name);
   }
 
   [[nodiscard]] std::optional<RunResult> run(const Plan& plan,

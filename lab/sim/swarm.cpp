@@ -84,15 +84,15 @@ void Swarm::handle(EventKind kind, Node& node) {
       population_.finish(node);
       break;
     case EventKind::unthrottle:
-      node.upload =
-          TokenBucket(world_.plan.peers[node.number].upload, world_.upload_step, world_.now());
+      node.upload = TokenBucket(world_.uplink_of(node), world_.upload_step, world_.now());
+      share_uplink(world_, node);
       break;
     case EventKind::restart:
       population_.restart(node);
       break;
     case EventKind::reconnect:
       population_.rejoin(node);
-      world_.agenda.schedule_in(world_.plan.group_of(node.number).conduct.reconnect_every, kind,
+      world_.agenda.schedule_in(world_.plan.group_of(node.peer).conduct.reconnect_every, kind,
                                 node.number);
       break;
     default:
@@ -103,13 +103,13 @@ void Swarm::handle(EventKind kind, Node& node) {
 // Peers that leave may take a piece's last copy with them, and then nobody else can finish.
 void Swarm::look_for_lost_piece() {
   world_.agenda.schedule_in(world_.round, EventKind::audit);
-  if (population_.arrivals_due() > 0 || population_.seeds() > 0 || population_.awaited() == 0)
+  if (population_.arrivals_due() > 0 || population_.has_seeds() || population_.awaited() == 0)
     return;
   PieceSet lost(world_.shape.pieces);
   for (PieceIndex piece = 0; piece < world_.shape.pieces; ++piece) lost.add(piece);
   for (const Node& node : world_.nodes) {
     if (!node.choker || node.progress != Progress::truthful ||
-        !ever_uploads(world_.plan.group_of(node.number))) {
+        !ever_uploads(world_.plan.group_of(node.peer))) {
       continue;
     }
     if (!lost.assign_without(lost, node.download.held())) return;

@@ -42,6 +42,7 @@ class Transfers {
               : share.over(world_.upload_step);
       const Bytes sent = serve(giver, *next, std::min(budget, whole_blocks_over(portion)));
       giver.upload.spend(sent);
+      world_.recorder.of(giver).carried += sent;
       if (sent == 0) {
         next->ready_at = world_.now() + next_instant;
       } else if (giver.by_deficit) {

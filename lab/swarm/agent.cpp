@@ -9,6 +9,14 @@ namespace {
 
 constexpr Duration agent_step = std::chrono::milliseconds(100);
 
+std::unique_ptr<Program> make_program(const ProgramSetup& setup) {
+  const Client client = setup.plan.client_of(setup.peer);
+  if (!runs_in_the_lab(client)) return make_child_program(setup);
+  if (client != Client::plexus) return make_libtorrent_program(setup);
+  const bool as_shipped = setup.has_link && setup.plan.group_of(setup.peer).honest();
+  return as_shipped ? make_engine_program(setup) : make_session_program(setup);
+}
+
 class Agent {
  public:
   Agent(const ProgramSetup& setup, const Surroundings& surroundings)
@@ -16,8 +24,7 @@ class Agent {
         group_(setup.plan.group_of(setup.peer)),
         size_(setup.plan.scenario.size),
         surroundings_(surroundings),
-        program_(group_.client == Client::plexus ? make_plexus_program(setup)
-                                                 : make_other_program(setup)),
+        program_(make_program(setup)),
         report_{.peer = setup.peer} {}
 
   void run() {

@@ -22,6 +22,10 @@ std::string bencoded(const lt::entry& entry) {
 
 }  // namespace
 
+std::string content_name(const choker::TorrentShape& shape) {
+  return "lab-" + std::to_string(shape.key);
+}
+
 void fill_content(std::uint64_t key, choker::Bytes offset, std::span<char> block) {
   constexpr std::size_t word_size = sizeof(std::uint64_t);
   std::uint64_t counter = key + offset / word_size;
@@ -54,7 +58,7 @@ std::string make_info(const choker::TorrentShape& shape) {
     hashes += lt::hasher(piece).final().to_string();
   }
   lt::entry info;
-  info["name"] = content_name;
+  info["name"] = content_name(shape);
   info["length"] = shape.size;
   info["piece length"] = shape.piece_size;
   info["pieces"] = hashes;

@@ -16,8 +16,7 @@ namespace plexus::lab {
 
 using Clock = std::chrono::steady_clock;
 
-inline constexpr const char* content_name = "lab.bin";
-
+std::string content_name(const choker::TorrentShape& shape);
 void fill_content(std::uint64_t key, choker::Bytes offset, std::span<char> block);
 bool is_content(std::uint64_t key, choker::Bytes offset, std::span<const char> block);
 

@@ -49,14 +49,21 @@ class LocalBackend final : public Backend {
                                         most_local_peers));
     }
     refuse_what_only_sim_can(plan);
+    if (plan.scenario.torrents > 1) {
+      refuse_scenario(plan, "torrents: this back end runs only one; use --backend wan");
+    }
     for (const Group& group : plan.scenario.groups) {
-      if (group.client != Client::plexus) refuse_key(plan, group, "client", "docker");
+      if (group.client != Client::plexus) refuse_key(plan, group, "client", "docker or wan");
     }
     if (open_files_needed(plan) > allow_most_open_files()) {
       refuse_scenario(plan, fmt::format("the swarm needs {} open files; raise 'ulimit -Hn', or "
                                         "lower the view",
                                         open_files_needed(plan)));
     }
+  }
+
+  [[nodiscard]] std::vector<std::string> caveats(const Plan& plan) const override {
+    return ignored_keys(plan, "local", {"delay", "delay_spread", "queue", "loss"});
   }
 
   [[nodiscard]] std::optional<RunResult> run(const Plan& plan,
@@ -70,7 +77,7 @@ class LocalBackend final : public Backend {
     const auto live = [&](int peer) {
       const auto url = fmt::format("http://127.0.0.1:{}/announce/{}", tracker.port(), peer);
       run_agent(
-          {plan, peer, make_torrent_file(info, url)},
+          {plan, peer, {{0, make_torrent_file(info, url)}}},
           {.ask_referee = [&](const Report& report) { return referee.take(report); },
            .report_interval = local_report_interval,
            .take_address = [&](int turn) { return on_loopback(plan.address_of(peer, turn)); }});

@@ -1,6 +1,7 @@
 // The BitTorrent client that an agent runs.
 #pragma once
 
+#include <map>
 #include <memory>
 #include <string>
 #include <vector>
@@ -14,8 +15,9 @@ namespace plexus::lab {
 struct ProgramSetup {
   const Plan& plan;
   int peer = 0;
-  std::string torrent_file;   // its content
-  bool limits_upload = true;  // false where the kernel does
+  std::map<int, std::string> torrent_files;  // their content, for each of Plan::torrents_of()
+  // If so, the host is its own and the link shapes it. If not, it must keep to the scenario itself.
+  bool has_link = false;
 };
 
 class Program {
@@ -35,8 +37,17 @@ class Program {
   virtual void meet(const std::vector<choker::Endpoint>& /*friends*/) {}
 };
 
-std::unique_ptr<Program> make_plexus_program(const ProgramSetup& setup);
-// aria2 or Transmission, as a child process. It expects a network namespace to itself.
-std::unique_ptr<Program> make_other_program(const ProgramSetup& setup);
+// A bare session with Plexus's plugin and no files: for adversaries, and for all peers on loopback.
+std::unique_ptr<Program> make_session_program(const ProgramSetup& setup);
+// The rest need a link. This is the engine of `plexus get`.
+std::unique_ptr<Program> make_engine_program(const ProgramSetup& setup);
+std::unique_ptr<Program> make_libtorrent_program(const ProgramSetup& setup);
+// One of client_programs, as a child process.
+std::unique_ptr<Program> make_child_program(const ProgramSetup& setup);
+
+inline constexpr std::array<std::pair<Client, std::string_view>, 3> client_programs{
+    {{Client::aria2, "aria2c"},
+     {Client::transmission, "transmission-daemon"},
+     {Client::qbittorrent, "qbittorrent-nox"}}};
 
 }  // namespace plexus::lab

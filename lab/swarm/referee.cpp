@@ -30,7 +30,7 @@ Referee::Referee(const Plan& plan, Duration notice, std::function<Clock::time_po
     : plan_(plan),
       notice_(notice),
       clock_(std::move(clock)),
-      tracker_(plan),
+      trackers_(plan.scenario.torrents, Tracker(plan)),
       contacts_(plan.peers.size()),
       last_newcomer_(clock_()),
       absent_(static_cast<int>(plan.peers.size())) {
@@ -71,8 +71,17 @@ Orders Referee::take(const Report& report) {
   Orders orders{.arrival = arrival_of(report.peer), .stop = stopped_ || !error_.empty()};
   if (start_) orders.now = now();
   const Conduct& conduct = plan_.group_of(report.peer).conduct;
-  if (conduct.colludes || conduct.pools) orders.friends = tracker_.friends_of(report.peer);
+  if (conduct.colludes || conduct.pools) {
+    orders.friends = trackers_[plan_.torrents_of(report.peer)[0]].friends_of(report.peer);
+  }
   return orders;
+}
+
+std::optional<int> Referee::peer_at(const choker::Address& address) const {
+  for (const Tracker& tracker : trackers_) {
+    if (const auto peer = tracker.peer_at(address)) return peer;
+  }
+  return std::nullopt;
 }
 
 void Referee::record(const Report& report) {
@@ -87,25 +96,29 @@ void Referee::record(const Report& report) {
   peer.sent = totals.sent;
   peer.extension_bytes = totals.extension_bytes;
   peer.walks = totals.walks;
+  peer.carried = totals.queueing ? totals.carried : total(totals.sent);
+  peer.queueing = totals.queueing;
 
   for (const Transfer& transfer : report.sent) {
-    if (const auto other = tracker_.peer_at(transfer.other)) credit(report.peer, *other, transfer);
+    if (const auto other = peer_at(transfer.other)) credit(report.peer, *other, transfer);
   }
   // Other clients do not say whom they serve, so there the receiver's count stands in.
   for (const Transfer& transfer : report.received) {
-    const auto other = tracker_.peer_at(transfer.other);
-    if (other && plan_.group_of(*other).client != Client::plexus) {
+    const auto other = peer_at(transfer.other);
+    if (other && !runs_in_the_lab(plan_.client_of(*other))) {
       credit(*other, report.peer, transfer);
     }
   }
-  if (plan_.group_of(report.peer).client != Client::plexus) {
+  if (!runs_in_the_lab(plan_.client_of(report.peer))) {
     peer.received_from_seeds = total(peer.served_by_seeds);
   }
 
   if (!report.estimates.empty())
     result_.estimates.push_back({now(), report.peer, report.estimates});
   result_.cpu_wait = std::max(result_.cpu_wait, report.cpu_wait);
-  if (report.last) tracker_.leave(report.peer);
+  if (report.last) {
+    for (Tracker& tracker : trackers_) tracker.leave(report.peer);
+  }
   if (totals.finished && !peer.finished && (!stopped_ || *totals.finished <= result_.length)) {
     peer.finished = totals.finished;
     note_finish(report.peer);
@@ -145,12 +158,15 @@ void Referee::stop() {
 std::optional<std::string> Referee::announce(std::string_view target, const choker::Address& from) {
   const auto peer = number_after(target, "/announce/");
   const auto port = number_after(target, "&port=");
+  const std::int64_t torrent = number_after(target, "/torrent/").value_or(0);
+  if (torrent < 0 || torrent >= std::ssize(trackers_)) return std::nullopt;
   if (!peer || !port || *peer < 0 || *peer >= std::ssize(plan_.peers)) return std::nullopt;
   const std::scoped_lock lock(mutex_);
   Tracker::Answer answer;
   if (!contacts_[*peer].closed && target.find("&event=stopped") == std::string_view::npos) {
-    answer = tracker_.announce(static_cast<int>(*peer), {from, static_cast<std::uint16_t>(*port)},
-                               number_after(target, "&left=") == 0);
+    answer = trackers_[torrent].announce(static_cast<int>(*peer),
+                                         {from, static_cast<std::uint16_t>(*port)},
+                                         number_after(target, "&left=") == 0);
   }
   return encode_answer(answer, plan_.scenario.announce_interval);
 }
@@ -162,6 +178,7 @@ void Referee::sample_progress() {
     samples.resize(most_samples / 2);
     sample_interval_ *= 2;
   }
+  idle_.sample(result_.peers, now());
   samples.push_back(progress_sample(plan_, result_, now()));
 }
 

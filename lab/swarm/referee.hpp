@@ -7,6 +7,7 @@
 #include <string_view>
 #include <vector>
 
+#include "lab/idle_meter.hpp"
 #include "lab/swarm/content.hpp"
 #include "lab/swarm/messages.hpp"
 #include "lab/swarm/tracker.hpp"
@@ -21,7 +22,8 @@ class Referee {
   Referee(const Plan& plan, Duration notice, std::function<Clock::time_point()> clock = Clock::now);
 
   Orders take(const Report& report);
-  // The tracker's answer to GET /announce/PEER?..., or nothing if the target is another.
+  // The tracker's answer to GET /announce/PEER[/torrent/NUMBER]?..., or nothing if the target is
+  // another.
   std::optional<std::string> announce(std::string_view target, const choker::Address& from);
   void stop();
 
@@ -44,6 +46,7 @@ class Referee {
   [[nodiscard]] Duration now() const;
   [[nodiscard]] std::string describe(int peer) const;
   [[nodiscard]] std::optional<Duration> arrival_of(int peer) const;
+  [[nodiscard]] std::optional<int> peer_at(const choker::Address& address) const;
   void record(const Report& report);
   void credit(int sender, int receiver, const Transfer& transfer);
   void note_finish(int peer);
@@ -56,7 +59,8 @@ class Referee {
   Duration notice_;
   std::function<Clock::time_point()> clock_;
   mutable std::mutex mutex_;
-  Tracker tracker_;
+  std::vector<Tracker> trackers_;  // by torrent
+  IdleMeter idle_{plan_};
   std::vector<Contact> contacts_;
   Clock::time_point last_newcomer_;
   std::optional<Clock::time_point> start_;

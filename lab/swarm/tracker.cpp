@@ -31,9 +31,11 @@ Tracker::Answer Tracker::announce(int peer, choker::Endpoint endpoint, bool seed
   random_.shuffle(strangers);
   strangers.resize(std::clamp<std::ptrdiff_t>(wanted, 0, std::ssize(strangers)));
   for (const int other : strangers) {
+    answer.peers.push_back(present_[other].endpoint);
+    if (plan_.group_of(other).nat)
+      continue;  // it is named as by any tracker, but may not be reached
     asker.neighbours.insert(other);
     present_[other].neighbours.insert(peer);
-    answer.peers.push_back(present_[other].endpoint);
   }
   return answer;
 }

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
-#include <csignal>
 #include <cstdlib>
 #include <thread>
 
@@ -51,7 +50,7 @@ bool redirect(int target, const std::filesystem::path& path, int flags) {
 // Between fork and exec, where nothing may allocate. Returns only on failure.
 void become(char* const* command, char* const* environment, const ProcessOptions& options,
             pid_t parent) {
-  ::prctl(PR_SET_PDEATHSIG, SIGKILL);
+  ::prctl(PR_SET_PDEATHSIG, options.orphan_signal);
   if (::getppid() != parent) return;
   if (options.own_group) ::setpgid(0, 0);
   for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGPIPE}) std::signal(number, SIG_DFL);

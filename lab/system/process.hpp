@@ -1,6 +1,7 @@
 // Child processes and scratch folders, for the lab, the benchmarks and the tests.
 #pragma once
 
+#include <csignal>
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -17,6 +18,7 @@ struct ProcessOptions {
   std::filesystem::path working_folder;
   std::vector<std::string> environment;  // NAME=value, over ours
   bool own_group = false;                // the terminal's Ctrl-C does not reach it
+  int orphan_signal = SIGKILL;           // that it gets when the thread that started it ends
 };
 
 // A child process, run without a shell. It is killed when this object is destroyed, and when the

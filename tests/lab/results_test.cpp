@@ -128,6 +128,28 @@ TEST_CASE("An unfinished peer stays in the mean and is marked") {
   CHECK(terminal_text(results, summaries, false).find("1/2  ≥ 60.0") != std::string::npos);
 }
 
+TEST_CASE("A choker wins on adversaries only once it is shown to be at most 5% slower") {
+  const std::vector<Outcome> old{{100, 900'000}, {100, 910'000}, {100, 905'000}};
+  CHECK(headline_of(old, {{99}, {101}, {100}}) == "new wins");
+  // 1.33 ±1.03, which 9 runs would narrow to ±0.32.
+  CHECK(headline_of(old, {{90}, {136}, {173}}) == "More runs are needed, about 9 in all");
+  CHECK(headline_of(old, {{94}, {100}, {106}}).starts_with("More runs are needed"));
+  CHECK(headline_of(old, {{120}, {121}, {122}}) == "old wins");
+}
+
+TEST_CASE("The worst peer is the one that loses most against its own time under the baseline") {
+  const Plan plan = plan_of(small_swarm + "count = 3");
+  Results results{.contenders = {{"old"}, {"new"}}, .trials = {{"", plan.scenario}}};
+  for (const std::array times : {std::array{90s, 10s, 20s}, std::array{95s, 30s, 10s}}) {
+    Run& run = results.trials[0].runs.emplace_back(blank_run(plan));
+    run.contender = static_cast<int>(results.trials[0].runs.size()) - 1;
+    for (int peer = 1; peer <= 3; ++peer) run.result.peers[peer].finished = times[peer - 1];
+  }
+  const ContenderSummary contender = summarise(results)[0].contenders[1];
+  CHECK(contender.worst_peer->mean == Approx(3));
+  CHECK(contender.over_bound->mean == Approx(95 / capacity_bound(blank_run(plan))));
+}
+
 TEST_CASE("Fairness is received over given and its spread is taken around one") {
   Run run = blank_run(plan_of(small_swarm + "count = 2"));
   run.result.peers[1].received = run.result.peers[2].received = choker::mib;

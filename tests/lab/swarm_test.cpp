@@ -1,88 +1,10 @@
 // Real swarms: on loopback, and in containers where Docker answers.
 #include <csignal>
-#include <filesystem>
-#include <thread>
 
-#include "client/base/files.hpp"
-#include "lab/containers/docker.hpp"
-#include "lab/results/results_file.hpp"
-#include "lab/system/process.hpp"
-#include "tests/lab/fixtures.hpp"
-#include "tests/support/catch.hpp"
+#include "tests/lab/lab_process.hpp"
 
 namespace plexus::lab {
 namespace {
-
-using namespace std::chrono_literals;
-
-// `plexus lab run`, with its own folders for results and temporary files.
-class LabProcess {
- public:
-  LabProcess(const std::string& scenario, const std::string& arguments) {
-    Command command{PLEXUS_PROGRAM, "lab", "run", scenario, "--out", folder_ / "out"};
-    if (scenario.find('\n') != std::string::npos) {
-      command[3] = folder_ / "swarm.toml";
-      client::write_atomically(command[3], scenario);
-    }
-    for (const std::string& word : words_of(arguments)) command.push_back(word);
-    process.emplace(command,
-                    lab::ProcessOptions{.output = folder_ / "log",
-                                        .errors = folder_ / "log",
-                                        .environment = {"TMPDIR=" + temporary_.path().string()}});
-  }
-
-  [[nodiscard]] std::string log() const { return client::read_file(folder_ / "log"); }
-
-  template <typename Test>
-  void await(Test done) {
-    while (!done()) {
-      if (!process->running()) FAIL(log());
-      std::this_thread::sleep_for(100ms);
-    }
-  }
-
-  void expect_exit(int code) {
-    const int actual = process->wait();
-    INFO(log());
-    REQUIRE(actual == code);
-    CHECK(std::filesystem::is_empty(temporary_.path()));
-  }
-
-  std::vector<Run> runs(int exit_code = 0) {
-    expect_exit(exit_code);
-    CHECK(client::read_file(folder_ / "out/report.html").find("<svg") != std::string::npos);
-    return load_results(folder_ / "out/results.json").trials[0].runs;
-  }
-
- private:
-  lab::TemporaryFolder folder_;
-  lab::TemporaryFolder temporary_;
-
- public:
-  std::optional<lab::Process> process;
-};
-
-// What holds however slow the host is.
-void check_sound(const Run& run) {
-  CHECK(run.result.ending == Ending::done);
-  CHECK(last_honest_finish(run).value() >= 0.99 * capacity_bound(run));
-  CHECK(byte_balance(run).value() == Approx(1).margin(0.15));
-  for (int peer = 0; peer < std::ssize(run.plan.peers); ++peer) {
-    const PeerResult& result = run.result.peers[peer];
-    if (run.plan.is_honest_downloader(peer)) CHECK(result.held == run.plan.scenario.size);
-    if (run.plan.group_of(peer).behaviour == Behaviour::free_rider) CHECK(total(result.sent) == 0);
-  }
-}
-
-bool docker_answers() {
-  try {
-    require_docker();
-    find_compose();
-    return true;
-  } catch (const client::Failure&) {
-    return false;
-  }
-}
 
 // The containers of the runs that use this image.
 std::vector<std::string> containers_of(const std::string& image, const std::string& service = "") {
@@ -93,8 +15,6 @@ std::vector<std::string> containers_of(const std::string& image, const std::stri
   }
   return words_of(run_command(command));
 }
-
-const std::string quick_swarm = "round = '500ms'\ntime_limit = 120\n" + fixtures::small_swarm;
 
 }  // namespace
 
@@ -180,8 +100,9 @@ TEST_CASE("The smoke scenario runs in containers") {
   check_sound(LabProcess("smoke", "--backend docker --chokers plxu --runs 1").runs().at(0));
 }
 
-TEST_CASE("Ctrl-C leaves no container behind") {
+TEST_CASE("Ctrl-C or a kill leaves no container behind") {
   if (!docker_answers()) SKIP_TEST("no Docker engine with Compose");
+  const int signal = GENERATE(SIGINT, SIGKILL);
   const std::string image = unique_name();
   run_command({PLEXUS_PROGRAM, "lab", "image", image});
   LabProcess lab(quick_swarm, "--backend docker --set size=64M --image " + image);
@@ -189,10 +110,15 @@ TEST_CASE("Ctrl-C leaves no container behind") {
   const std::string network =
       words_of(run_command({"docker", "inspect", "--format", "{{.HostConfig.NetworkMode}}",
                             containers_of(image, "peer1").at(0)}))[0];
-  lab.process->signal(SIGINT);
-  lab.expect_exit(130);
+  const auto has_network = [&] {
+    return try_command({"docker", "network", "inspect", network}).exit_code == 0;
+  };
+  lab.process->signal(signal);
+  if (signal == SIGINT) lab.expect_exit(130);
+  for (int wait = 0; signal == SIGKILL && wait < 120 && has_network(); ++wait)
+    std::this_thread::sleep_for(500ms);
   CHECK(containers_of(image).empty());
-  CHECK(try_command({"docker", "network", "inspect", network}).exit_code != 0);
+  CHECK_FALSE(has_network());
   run_command({"docker", "image", "rm", image});
 }
 

@@ -1,4 +1,4 @@
-// What crosses between the lab, the referee's container and the peers'.
+// What crosses between the lab, the referee's host and the peers'.
 #pragma once
 
 #include <cstdint>
@@ -20,17 +20,11 @@ inline constexpr std::string_view result_line = "result ";
 inline constexpr std::string_view end_line = "end";
 inline constexpr std::string_view error_line = "error ";
 
-struct Assignment {
-  Plan plan;
-  int subnet = 0;  // the swarm lies in 10.subnet.0.0/16
-
-  [[nodiscard]] choker::Address address_of(int peer, int turn = 0) const;
-  [[nodiscard]] choker::Address referee_address() const;
-};
-
 // In hex, since Compose and swarm mode both expand what they find in a variable.
-std::string encode_assignment(const Assignment& assignment);
-Assignment decode_assignment(const std::string& text);
+std::string encode_assignment(const Plan& plan);
+Plan decode_assignment(const std::string& text);
+// From assignment_variable.
+std::string own_assignment();
 
 std::string encode_report(const Report& report);
 Report decode_report(const std::string& text);
@@ -38,8 +32,5 @@ std::string encode_orders(const Orders& orders);
 Orders decode_orders(const std::string& text);
 std::string encode_result(const RunResult& result);
 RunResult decode_result(const std::string& text, const Plan& plan);
-
-// A Compose file that also serves `docker stack deploy`.
-std::string compose_file(const Assignment& assignment, const std::string& image, bool for_stack);
 
 }  // namespace plexus::lab

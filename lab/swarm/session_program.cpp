@@ -1,9 +1,7 @@
 #include <algorithm>
 #include <atomic>
-#include <map>
 #include <mutex>
 #include <optional>
-#include <tuple>
 #include <utility>
 
 #include <boost/asio/post.hpp>
@@ -18,22 +16,22 @@
 #include "client/engine/session.hpp"
 #include "lab/adversaries/adversary.hpp"
 #include "lab/ring/identities.hpp"
-#include "lab/swarm/cpu_meter.hpp"
 #include "lab/swarm/memory_disk.hpp"
 #include "lab/swarm/program.hpp"
+#include "lab/swarm/tally.hpp"
+#include "lab/system/cpu_meter.hpp"
 
 namespace plexus::lab {
 namespace {
 
 // The same under every choker. docs/lab.md gives the reasons.
-void suit_the_lab(lt::settings_pack& settings, const Group& group, Rate upload_limit) {
+void suit_the_lab(lt::settings_pack& settings, const Group& group) {
   using Pack = lt::settings_pack;
   const auto rounds = [&](int count) {
     return static_cast<int>(
         std::chrono::ceil<std::chrono::seconds>(count * group.settings.round).count());
   };
   settings.set_int(Pack::alert_mask, lt::alert_category::error);
-  settings.set_bool(Pack::rate_limit_ip_overhead, false);
   settings.set_int(Pack::torrent_connect_boost, 255);
   settings.set_int(Pack::connection_speed, 200);
   settings.set_bool(Pack::smooth_connects, false);
@@ -43,20 +41,27 @@ void suit_the_lab(lt::settings_pack& settings, const Group& group, Rate upload_l
   settings.set_int(Pack::min_announce_interval, 1);
   settings.set_int(Pack::stop_tracker_timeout, 0);
   settings.set_bool(Pack::enable_ip_notifier, false);
-  settings.set_bool(Pack::enable_incoming_tcp, group.accepts_incoming);
+}
+
+// On loopback the session itself stands in for the link.
+void imitate_link(lt::settings_pack& settings, const Group& group, Rate upload_limit) {
+  using Pack = lt::settings_pack;
+  settings.set_bool(Pack::rate_limit_ip_overhead, false);
+  settings.set_bool(Pack::enable_incoming_tcp, group.reachable());
   settings.set_int(Pack::upload_rate_limit,
                    static_cast<int>(std::min(upload_limit.bytes_per_second, 2e9)));
 }
 
-class PlexusProgram final : public Program {
+class SessionProgram final : public Program {
  public:
-  explicit PlexusProgram(const ProgramSetup& setup)
+  explicit SessionProgram(const ProgramSetup& setup)
       : plan_(setup.plan),
         peer_(setup.peer),
         group_(plan_.group_of(peer_)),
-        limits_upload_(setup.limits_upload),
-        info_(std::make_shared<lt::torrent_info>(setup.torrent_file, lt::from_span)),
-        store_(plan_.shape(), plan_.starting_pieces(peer_)) {}
+        has_link_(setup.has_link),
+        info_(
+            std::make_shared<lt::torrent_info>(setup.torrent_files.begin()->second, lt::from_span)),
+        store_(plan_.shape(setup.torrent_files.begin()->first), plan_.starting_pieces(peer_)) {}
 
   void start(const choker::Address& address) override {
     session_.emplace(session_options(address));
@@ -70,14 +75,12 @@ class PlexusProgram final : public Program {
     torrent.flags &= ~(lt::torrent_flags::paused | lt::torrent_flags::auto_managed);
     resume_from(store_, group_.conduct, torrent);
     torrent_ = session_->native().add_torrent(std::move(torrent));
-    cpu_.follow(thread_id_);
+    cpu_.follow_thread(thread_id_);
   }
 
   void stop() override {
     if (!session_) return;
-    const protocol_ext::TorrentReport report = session_->choking().report(torrent_);
-    for (const auto& [name, count] : walk_counters) walks_.*count += report.walks.*count;
-    extension_bytes_ += report.extension_bytes_sent;
+    tally_.add_walks(session_->choking().report(torrent_));
     ledger_ = session_->choking().save_ledger();
     cpu_.update();
     session_.reset();
@@ -97,47 +100,11 @@ class PlexusProgram final : public Program {
   }
 
   void account(Report& report) override {
-    PeerResult& totals = report.totals;
-    totals.walks = walks_;
-    totals.extension_bytes = extension_bytes_;
+    tally_.account(report);
     if (!session_) report.cpu_wait = cpu_.busy_share();
-    const std::scoped_lock lock(mutex_);
-    report.sent = drain(sent_);
-    report.received = drain(received_);
-    for (const Transfer& transfer : report.sent) {
-      totals.sent[static_cast<std::size_t>(transfer.reason)] += transfer.bytes;
-    }
-    for (const Transfer& transfer : report.received) {
-      totals.received += transfer.bytes;
-      totals.received_from_seeds += transfer.by_seed ? transfer.bytes : 0;
-    }
   }
 
  private:
-  using Tally = std::map<std::tuple<choker::Address, bool, choker::Reason>, Bytes>;
-
-  static std::vector<Transfer> drain(Tally& tally) {
-    std::vector<Transfer> transfers;
-    for (const auto& [key, bytes] : std::exchange(tally, {})) {
-      transfers.push_back({std::get<0>(key), bytes, std::get<1>(key), std::get<2>(key)});
-    }
-    return transfers;
-  }
-
-  protocol_ext::Tap tap() {
-    return {.payload_sent =
-                [this](const choker::Address& to, Bytes bytes, choker::Reason reason) {
-                  const bool seeding = store_.complete();
-                  const std::scoped_lock lock(mutex_);
-                  sent_[{to, seeding, reason}] += bytes;
-                },
-            .payload_received =
-                [this](const choker::Address& from, Bytes bytes, bool from_seed) {
-                  const std::scoped_lock lock(mutex_);
-                  received_[{from, from_seed, choker::Reason::stock}] += bytes;
-                }};
-  }
-
   Friends friends() {
     return {.pick = [this](choker::Random& random) -> std::optional<choker::Endpoint> {
               const std::scoped_lock lock(mutex_);
@@ -155,25 +122,25 @@ class PlexusProgram final : public Program {
   client::SessionOptions session_options(const choker::Address& address) {
     const PeerPlan& peer = plan_.peers[peer_];
     return {.listen = choker::Endpoint{address, 0},
-            .download_limit = peer.download,
-            .encryption = client::Encryption::off,
+            .download_limit = has_link_ ? Rate{} : peer.download,
+            .encryption = has_link_ ? client::Encryption::allowed : client::Encryption::off,
             .choking = {.make_choker = group_.honest()
                                            ? choker::find_choker(plan_.choker_of(peer_))->make
                                            : adversary_factory(group_, peer.upload, friends()),
                         .settings = group_.settings,
-                        .upload_limit = group_.knows_upload ? peer.upload : Rate{},
-                        .tap = tap(),
+                        .upload_limit = group_.knows_upload && !has_link_ ? peer.upload : Rate{},
+                        .tap = tally_.tap(),
                         .ring = certified_identity(plan_, peer_, address_turn_, address)},
             .adjust =
                 [this](lt::settings_pack& settings) {
-                  suit_the_lab(settings, group_,
-                               limits_upload_ ? plan_.peers[peer_].upload : Rate{});
+                  suit_the_lab(settings, group_);
+                  if (!has_link_) imitate_link(settings, group_, plan_.peers[peer_].upload);
                 },
             .adjust_parts =
                 [this](lt::session_params& parts) {
                   use_memory_disk(parts, store_, *info_, group_.conduct);
                   // Peer exchange would widen the view that the scenario sets.
-                  parts.extensions = {std::make_shared<SmartBan>()};
+                  if (!has_link_) parts.extensions = {std::make_shared<SmartBan>()};
                 }};
   }
 
@@ -187,19 +154,16 @@ class PlexusProgram final : public Program {
   const Plan& plan_;
   int peer_;
   const Group& group_;
-  bool limits_upload_;
+  bool has_link_;
   std::shared_ptr<lt::torrent_info> info_;
   BlockStore store_;
   int address_turn_ = 0;
   std::string ledger_;
-  choker::WalkCounts walks_;  // of past sessions
-  Bytes extension_bytes_ = 0;
+  Tally tally_{[this] { return store_.complete(); }};
   CpuMeter cpu_;
   std::atomic<int> thread_id_ = 0;
 
-  std::mutex mutex_;  // for what the network thread shares
-  Tally sent_;
-  Tally received_;
+  std::mutex mutex_;  // for the friends, whom the network thread asks for
   std::vector<choker::Endpoint> friends_;
 
   lt::torrent_handle torrent_;
@@ -208,8 +172,8 @@ class PlexusProgram final : public Program {
 
 }  // namespace
 
-std::unique_ptr<Program> make_plexus_program(const ProgramSetup& setup) {
-  return std::make_unique<PlexusProgram>(setup);
+std::unique_ptr<Program> make_session_program(const ProgramSetup& setup) {
+  return std::make_unique<SessionProgram>(setup);
 }
 
 }  // namespace plexus::lab
