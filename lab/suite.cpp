@@ -37,7 +37,8 @@ SuiteSwarm random_swarm(std::uint64_t seed) {
         name, count, upload, spread, more);
   };
   const auto add_downloaders = [&](std::string_view name, int count, std::string_view more) {
-    add_group(name, count, fmt::format("over = {}\nstay = {}\n{}", span, one_of({0, 0, 60}), more));
+    add_group(name, count,
+              fmt::format("start = 2\nover = {}\nstay = {}\n{}", span, one_of({0, 0, 60}), more));
   };
   const auto percent_of = [&](int whole, const std::vector<int>& shares) {
     return whole * one_of(shares) / 100;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include <poll.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
@@ -55,21 +56,34 @@ void Relay::run(const std::stop_token& stop) {
   while (!stop.stop_requested()) {
     lock.unlock();
     std::this_thread::sleep_for(relay_tick);
-    Moment wake = Moment::clock::now() + longest_relay_sleep;
-    if (!flights_.empty()) wake = std::min(wake, flights_.begin()->first);
-    const auto sleep = std::chrono::ceil<std::chrono::milliseconds>(wake - Moment::clock::now());
-    const int ready = ::epoll_wait(poller_.get(), events.data(), static_cast<int>(events.size()),
-                                   static_cast<int>(std::max(sleep, 0ms).count()));
+    const auto look = [&] {
+      return ::epoll_wait(poller_.get(), events.data(), static_cast<int>(events.size()), 0);
+    };
+    int ready = look();
+    // These have waited half a tick on average, and will wait as long again when they are due.
+    Moment sent = Moment::clock::now() - relay_tick;
+    if (ready == 0) {
+      await_work();
+      ready = look();
+      sent = Moment::clock::now();
+    }
     lock.lock();
+    for (int event = 0; event < ready; ++event) take_packets(events[event].data.fd, sent);
     const Moment now = Moment::clock::now();
-    // Dated back, since on average they have waited half a tick, and will wait as long again.
-    for (int event = 0; event < ready; ++event)
-      take_packets(events[event].data.fd, now - relay_tick);
     while (!flights_.empty() && flights_.begin()->first <= now) {
       auto due = flights_.extract(flights_.begin());
       move_on(std::move(due.mapped()), due.key());
     }
   }
+}
+
+void Relay::await_work() const {
+  std::chrono::nanoseconds sleep = longest_relay_sleep;
+  if (!flights_.empty())
+    sleep = std::clamp(flights_.begin()->first - Moment::clock::now(), 0ns, sleep);
+  pollfd watched{poller_.get(), POLLIN, 0};
+  const timespec patience{0, sleep.count()};
+  ::ppoll(&watched, 1, &patience, nullptr);
 }
 
 void Relay::take_packets(int source, Moment now) {

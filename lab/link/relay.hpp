@@ -39,6 +39,7 @@ class Relay {
   };
 
   void run(const std::stop_token& stop);
+  void await_work() const;
   void take_packets(int source, Moment now);
   void move_on(Flight flight, Moment now);
   void deliver(const Packet& packet);

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <optional>
 #include <stdexcept>
+#include <thread>
 
 #include <fmt/format.h>
 
@@ -9,6 +10,7 @@
 #include "client/base/files.hpp"
 #include "client/base/json.hpp"
 #include "client/base/text.hpp"
+#include "client/base/url.hpp"
 #include "client/net/rpc_client.hpp"
 #include "lab/names.hpp"
 #include "lab/swarm/peer_files.hpp"
@@ -25,14 +27,21 @@ class ChildProgram : public Program {
   explicit ChildProgram(const ProgramSetup& setup)
       : client_(setup.plan.client_of(setup.peer)), shape_(setup.plan.shape()), files_(setup) {}
 
-  void start(const choker::Address& /*address*/) final {
-    Command command = arguments();
+  // Before the run, since a user adds a torrent to a client that is running.
+  void launch() {
     const auto* program =
         std::ranges::find(client_programs, client_, [](auto each) { return each.first; });
-    command.emplace(command.begin(), program->second);
-    process_.emplace(command, ProcessOptions{.output = log_path(),
-                                             .errors = log_path(),
-                                             .environment = {"HOME=" + files_.folder().string()}});
+    process_.emplace(joined({std::string(program->second)}, arguments()),
+                     ProcessOptions{.output = log_path(),
+                                    .errors = log_path(),
+                                    .environment = {"HOME=" + files_.folder().string()}});
+    const Clock::time_point launched = answered_ = Clock::now();
+    for (; answered_ == launched; std::this_thread::sleep_for(std::chrono::milliseconds(100)))
+      refresh();
+  }
+
+  void start(const choker::Address& /*address*/) final {
+    for (const std::string& torrent : files_.torrents()) add(torrent);
     cpu_.follow_process(process_->id());
     answered_ = Clock::now();
   }
@@ -67,14 +76,13 @@ class ChildProgram : public Program {
   };
 
   virtual Command arguments() = 0;
+  virtual void add(const std::string& torrent) = 0;
   // For each torrent that it has loaded.
   virtual std::vector<Counts> ask() = 0;
 
   [[nodiscard]] const PeerFiles& files() const { return files_; }
   [[nodiscard]] const choker::TorrentShape& shape() const { return shape_; }
-  [[nodiscard]] Command with_torrents(Command arguments) const {
-    return joined(std::move(arguments), files_.torrents());
-  }
+  client::RpcClient& rpc() { return rpc_; }
   client::Json call(const std::string& path, const client::Json& body = {}) {
     return client::Json::parse(rpc_.call(path, body.is_null() ? "" : body.dump()));
   }
@@ -96,7 +104,7 @@ class ChildProgram : public Program {
       }
     } catch (const client::Failure&) {
       // It takes a moment to start listening.
-      if (Clock::now() - answered_ > std::chrono::seconds(20)) throw;
+      if (Clock::now() - answered_ > std::chrono::seconds(60)) throw;
       return;
     }
     answered_ = Clock::now();
@@ -120,19 +128,35 @@ class Aria2 final : public ChildProgram {
 
  private:
   Command arguments() override {
-    return with_torrents({"--no-conf", "--enable-dht=false", "--enable-dht6=false",
-                          "--bt-enable-lpd=false", "--disk-cache=0", "--check-integrity",
-                          "--seed-ratio=0", "--max-concurrent-downloads=100",
-                          "--summary-interval=0", "--show-console-readout=false", "--enable-rpc",
-                          fmt::format("--rpc-listen-port={}", rpc_endpoint.port),
-                          "--dir=" + files().folder().string()});
+    return {"--no-conf",
+            "--enable-dht=false",
+            "--enable-dht6=false",
+            "--bt-enable-lpd=false",
+            "--disk-cache=0",
+            "--check-integrity",
+            "--seed-ratio=0",
+            "--max-concurrent-downloads=100",
+            "--summary-interval=0",
+            "--show-console-readout=false",
+            "--enable-rpc",
+            fmt::format("--rpc-listen-port={}", rpc_endpoint.port),
+            "--dir=" + files().folder().string()};
+  }
+
+  client::Json request(const char* method, const client::Json& arguments = client::Json::array()) {
+    return call("/jsonrpc",
+                {{"jsonrpc", "2.0"}, {"id", "lab"}, {"method", method}, {"params", arguments}})
+        .at("result");
+  }
+
+  void add(const std::string& torrent) override {
+    request("aria2.addTorrent",
+            client::Json::array({client::to_base64(client::read_file(torrent))}));
   }
 
   std::vector<Counts> ask() override {
-    const auto answer =
-        call("/jsonrpc", {{"jsonrpc", "2.0"}, {"id", "lab"}, {"method", "aria2.tellActive"}});
     std::vector<Counts> all;
-    for (const client::Json& torrent : answer.at("result")) {
+    for (const client::Json& torrent : request("aria2.tellActive")) {
       const auto text = [&](const char* key) { return torrent.value(key, std::string("0")); };
       Counts& counts = all.emplace_back();
       counts.sent = std::stoll(text("uploadLength"));
@@ -170,6 +194,8 @@ class Transmission final : public ChildProgram {
         .at("arguments");
   }
 
+  void add(const std::string& torrent) override { request("torrent-add", {{"filename", torrent}}); }
+
   std::vector<Counts> ask() override {
     const auto answer =
         request("torrent-get", {{"fields", {"haveValid", "uploadedEver", "downloadedEver"}}});
@@ -177,9 +203,6 @@ class Transmission final : public ChildProgram {
     for (const client::Json& torrent : answer.at("torrents")) {
       all.push_back(
           {torrent.at("haveValid"), torrent.at("uploadedEver"), torrent.at("downloadedEver")});
-    }
-    for (std::size_t next = all.size(); next < files().torrents().size(); ++next) {
-      request("torrent-add", {{"filename", files().torrents()[next]}});
     }
     return all;
   }
@@ -212,7 +235,11 @@ WebUI\LocalHostAuth=false
 WebUI\UseUPnP=false
 )",
                                          files().folder().string(), rpc_endpoint.port));
-    return with_torrents({"--profile=" + files().folder().string()});
+    return {"--profile=" + files().folder().string()};
+  }
+
+  void add(const std::string& torrent) override {
+    rpc().call("/api/v2/torrents/add", "urls=" + client::percent_encode(torrent));
   }
 
   std::vector<Counts> ask() override {
@@ -233,9 +260,16 @@ WebUI\UseUPnP=false
 
 std::unique_ptr<Program> make_child_program(const ProgramSetup& setup) {
   const Client client = setup.plan.client_of(setup.peer);
-  if (client == Client::aria2) return std::make_unique<Aria2>(setup);
-  if (client == Client::transmission) return std::make_unique<Transmission>(setup);
-  return std::make_unique<QBittorrent>(setup);
+  std::unique_ptr<ChildProgram> program;
+  if (client == Client::aria2) {
+    program = std::make_unique<Aria2>(setup);
+  } else if (client == Client::transmission) {
+    program = std::make_unique<Transmission>(setup);
+  } else {
+    program = std::make_unique<QBittorrent>(setup);
+  }
+  program->launch();
+  return program;
 }
 
 }  // namespace plexus::lab
