@@ -18,7 +18,7 @@
 namespace plexus::lab {
 namespace {
 
-constexpr Duration host_report_interval = std::chrono::milliseconds(500);
+constexpr Duration host_report_interval = std::chrono::seconds(1);
 constexpr auto meeting_patience = std::chrono::minutes(5);
 
 void print_result(const RunResult& run) {

@@ -50,6 +50,7 @@ client::Descriptor enter_new_host(const choker::Address& address) {
 }
 
 void run_network(const Plan& plan) {
+  ::prctl(PR_SET_NAME, "plexus-network");
   std::vector<RelayedHost> hosts = hosts_of(plan);
   std::vector<Process> peers;
   for (RelayedHost& host : hosts) {
@@ -85,6 +86,7 @@ void serve_as_wan_network(bool only_try) {
 }
 
 void serve_as_wan_peer(int peer) {
+  ::prctl(PR_SET_NAME, "plexus-peer");
   take_part_in_run(decode_assignment(own_assignment()), peer, {control_address(), referee_port});
 }
 

@@ -14,7 +14,7 @@ namespace plexus::lab {
 namespace {
 
 // Of upload, with the relay's share. Measured with a margin, since peers must seldom wait.
-constexpr double bytes_a_core_carries = 16.0 * choker::mib;
+constexpr double bytes_a_core_carries = 15.0 * choker::mib;
 constexpr double most_runs_on_a_core = 4;
 
 class WanDeployment final : public Deployment {
@@ -48,7 +48,8 @@ class WanBackend final : public HostBackend {
   WanBackend() : HostBackend("wan") {}
 
   [[nodiscard]] int default_jobs() const override {
-    const double each = std::min(bytes_a_core_carries / busiest_run_, most_runs_on_a_core);
+    const double each =
+        std::min(bytes_a_core_carries / mean_upload_.bytes_per_second, most_runs_on_a_core);
     return std::max(1, static_cast<int>(each * std::thread::hardware_concurrency()));
   }
 
@@ -60,9 +61,9 @@ class WanBackend final : public HostBackend {
     }
     require_programs(plans);
     for (const Plan& plan : plans) {
-      Rate upload;
-      for (const PeerPlan& peer : plan.peers) upload = upload + peer.upload;
-      busiest_run_ = std::max(busiest_run_, upload.bytes_per_second);
+      for (const PeerPlan& peer : plan.peers) {
+        mean_upload_ = mean_upload_ + peer.upload / static_cast<double>(plans.size());
+      }
     }
   }
 
@@ -71,7 +72,7 @@ class WanBackend final : public HostBackend {
     return std::make_unique<WanDeployment>(plan);
   }
 
-  double busiest_run_ = 1;  // bytes a second
+  Rate mean_upload_;  // of a run's links together
 };
 
 }  // namespace

@@ -16,8 +16,9 @@ using namespace std::chrono_literals;
 
 constexpr std::uint16_t tunnel_port = 6970;
 constexpr int from_tunnel = -1;
-// Packets are moved in batches, which costs a fraction of waking for each.
-constexpr auto relay_tick = 1ms;
+// Packets are moved in batches, which costs a fraction of waking for each. A home link jitters
+// more.
+constexpr auto relay_tick = 3ms;
 constexpr auto longest_relay_sleep = 100ms;
 
 }  // namespace

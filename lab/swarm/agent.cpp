@@ -7,7 +7,7 @@
 namespace plexus::lab {
 namespace {
 
-constexpr Duration agent_step = std::chrono::milliseconds(100);
+constexpr Duration shortest_agent_step = std::chrono::milliseconds(100);
 
 std::unique_ptr<Program> make_program(const ProgramSetup& setup) {
   const Client client = setup.plan.client_of(setup.peer);
@@ -103,6 +103,7 @@ class Agent {
   void take_part() {
     report_.totals.arrived = now();
     connect();
+    const Duration agent_step = std::max(surroundings_.report_interval / 4, shortest_agent_step);
     Duration next_report = now();
     Duration next_estimates = now() + group_.settings.round;
     while (!orders_.stop) {

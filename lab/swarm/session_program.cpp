@@ -43,6 +43,12 @@ void suit_the_lab(lt::settings_pack& settings, const Group& group) {
   settings.set_bool(Pack::enable_ip_notifier, false);
 }
 
+// As most clients do. Over TCP alone, a cheat would take the links of those whose uTP yields to it.
+void speak_utp_too(lt::settings_pack& settings) {
+  settings.set_bool(lt::settings_pack::enable_outgoing_utp, true);
+  settings.set_bool(lt::settings_pack::enable_incoming_utp, true);
+}
+
 // On loopback the session itself stands in for the link.
 void imitate_link(lt::settings_pack& settings, const Group& group, Rate upload_limit) {
   using Pack = lt::settings_pack;
@@ -134,7 +140,8 @@ class SessionProgram final : public Program {
             .adjust =
                 [this](lt::settings_pack& settings) {
                   suit_the_lab(settings, group_);
-                  if (!has_link_) imitate_link(settings, group_, plan_.peers[peer_].upload);
+                  has_link_ ? speak_utp_too(settings)
+                            : imitate_link(settings, group_, plan_.peers[peer_].upload);
                 },
             .adjust_parts =
                 [this](lt::session_params& parts) {

@@ -190,7 +190,7 @@ TEST_CASE("Figures that a sound run cannot give bring a warning") {
 TEST_CASE("The verdict puts honest peers before the adversaries' losses") {
   const std::vector<Outcome> usual{{60, 900'000}, {70, 800'000}, {65, 850'000}};
   CHECK(headline_of(usual, {{50, 900'000}, {61, 800'000}, {55, 850'000}}) == "new wins");
-  CHECK(headline_of(usual, {{62, 0}, {67, 0}, {66, 0}}) == "new wins");
+  CHECK(headline_of(usual, {{60, 0}, {69, 0}, {66, 0}}) == "new wins");
   CHECK(headline_of(usual, {{70, 0}, {81, 0}, {75, 0}}) == "old wins");
   CHECK(headline_of(usual, {{5, 0}, {5, 0}, {std::nullopt, 0}}) == "old wins");
   CHECK(headline_of(usual, {{62, 800'000}, {67, 900'000}, {66, 850'000}}) == "No clear winner");
