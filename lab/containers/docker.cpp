@@ -87,8 +87,9 @@ void build_image(const std::string& tag, const std::vector<std::string>& program
 void build_full_image(const std::string& tag) {
   require_docker();
   std::vector<std::string> programs;
-  for (const auto& [kind, name] : client_programs) programs.emplace_back(name);
-  std::erase_if(programs, [](const std::string& name) { return !find_program(name); });
+  for (const auto& [kind, name] : client_programs) {
+    if (is_installed(std::string(name))) programs.emplace_back(name);
+  }
   build_image(tag, programs);
 }
 

@@ -103,12 +103,15 @@ std::vector<std::string> HostBackend::caveats(const Plan& plan) const {
   const auto is_told = [](const Group& group) {
     return group.is_under_test() && group.knows_upload;
   };
-  if (std::ranges::any_of(plan.scenario.groups, is_told)) {
-    sentences = ignored_keys(plan, name_, {"knows_upload"});
-  }
-  if (plan.scenario.keys.contains("view")) {
-    sentences.push_back("On " + name_ + ", view bounds only the tracker's answers: PEX widens it.");
-  }
+  const auto add_if = [&](bool applies, const char* text) {
+    if (applies) sentences.push_back(fmt::format("On {}, {}", name_, text));
+  };
+  add_if(std::ranges::any_of(plan.scenario.groups, is_told),
+         "knows_upload is ignored: no choker is told its rate.");
+  add_if(plan.scenario.keys.contains("view"),
+         "view bounds only the tracker's answers: PEX widens it.");
+  add_if(plan.scenario.keys.contains("announce_interval"),
+         "clients may ignore announce_interval: libtorrent waits at least 5 minutes.");
   return sentences;
 }
 

@@ -53,7 +53,7 @@ void referee_run(const Plan& plan, const RefereeHooks& hooks) {
   for (int torrent = 0; torrent < std::ssize(infos); ++torrent)
     infos[torrent] = make_info(plan.shape(torrent));
   const std::jthread reflector = plan.choker == link_survey ? start_reflector() : std::jthread();
-  Referee referee(plan, 2 * host_report_interval);
+  Referee referee(plan, 2 * host_report_interval, Clock::now, false);
   const auto answer = [&](const client::HttpRequest& request) -> std::optional<std::string> {
     const std::string& target = request.path;
     if (target.starts_with("/info/")) return infos.at(std::stoul(target.substr(6)));

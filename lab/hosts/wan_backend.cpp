@@ -8,6 +8,7 @@
 #include "client/base/text.hpp"
 #include "lab/hosts/host_backend.hpp"
 #include "lab/hosts/wire.hpp"
+#include "lab/sim/memory.hpp"
 #include "lab/system/command.hpp"
 
 namespace plexus::lab {
@@ -48,9 +49,11 @@ class WanBackend final : public HostBackend {
   WanBackend() : HostBackend("wan") {}
 
   [[nodiscard]] int default_jobs() const override {
-    const double each =
+    const double on_a_core =
         std::min(bytes_a_core_carries / mean_upload_.bytes_per_second, most_runs_on_a_core);
-    return std::max(1, static_cast<int>(each * std::thread::hardware_concurrency()));
+    const double by_memory = sim::memory_available() / 2 / most_stored_;
+    return std::max(
+        1, static_cast<int>(std::min(on_a_core * std::thread::hardware_concurrency(), by_memory)));
   }
 
   void prepare(const std::vector<Plan>& plans) override {
@@ -61,6 +64,8 @@ class WanBackend final : public HostBackend {
     }
     require_programs(plans);
     for (const Plan& plan : plans) {
+      const auto copies = static_cast<double>(plan.peers.size() + plan.scenario.torrents);
+      most_stored_ = std::max(most_stored_, copies * static_cast<double>(plan.scenario.size));
       for (const PeerPlan& peer : plan.peers) {
         mean_upload_ = mean_upload_ + peer.upload / static_cast<double>(plans.size());
       }
@@ -72,7 +77,8 @@ class WanBackend final : public HostBackend {
     return std::make_unique<WanDeployment>(plan);
   }
 
-  Rate mean_upload_;  // of a run's links together
+  Rate mean_upload_;        // of a run's links together
+  double most_stored_ = 1;  // about so many bytes of files, by any run
 };
 
 }  // namespace

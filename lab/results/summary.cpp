@@ -115,6 +115,7 @@ void compare_with_baseline(ContenderSummary& contender, const ContenderSummary& 
 }
 
 // Within a group, peers are numbered in the order of their arrival.
+// The highest of many noisy ratios has no honest interval.
 std::optional<Interval> worst_peer(const Cohort& cohort, const Runs& runs, const Runs& baseline) {
   const auto times_of = [&](const Runs& each) {
     std::map<int, Samples> times;
@@ -132,7 +133,7 @@ std::optional<Interval> worst_peer(const Cohort& cohort, const Runs& runs, const
   std::optional<Interval> worst;
   for (const auto& [peer, ours] : times_of(runs)) {
     const auto ratio = ratio_of(ours, theirs[peer]);
-    if (ratio && (!worst || ratio->mean > worst->mean)) worst = ratio;
+    if (ratio && (!worst || ratio->mean > worst->mean)) worst = Interval{ratio->mean};
   }
   return worst;
 }

@@ -132,7 +132,7 @@ class Aria2 final : public ChildProgram {
             "--enable-dht=false",
             "--enable-dht6=false",
             "--bt-enable-lpd=false",
-            "--disk-cache=0",
+
             "--check-integrity",
             "--seed-ratio=0",
             "--max-concurrent-downloads=100",

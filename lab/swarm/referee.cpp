@@ -26,11 +26,12 @@ std::optional<std::int64_t> number_after(std::string_view text, std::string_view
 
 }  // namespace
 
-Referee::Referee(const Plan& plan, Duration notice, std::function<Clock::time_point()> clock)
+Referee::Referee(const Plan& plan, Duration notice, std::function<Clock::time_point()> clock,
+                 bool only_tops_up)
     : plan_(plan),
       notice_(notice),
       clock_(std::move(clock)),
-      trackers_(plan.scenario.torrents, Tracker(plan)),
+      trackers_(plan.scenario.torrents, Tracker(plan, only_tops_up)),
       contacts_(plan.peers.size()),
       last_newcomer_(clock_()),
       absent_(static_cast<int>(plan.peers.size())) {

@@ -18,8 +18,9 @@ namespace plexus::lab {
 // and puts the agents' reports together. Any thread may call it.
 class Referee {
  public:
-  // The run starts `notice` after the last agent's first report.
-  Referee(const Plan& plan, Duration notice, std::function<Clock::time_point()> clock = Clock::now);
+  // The run starts `notice` after the last agent's first report. See Tracker for the last.
+  Referee(const Plan& plan, Duration notice, std::function<Clock::time_point()> clock = Clock::now,
+          bool only_tops_up = true);
 
   Orders take(const Report& report);
   // The tracker's answer to GET /announce/PEER[/torrent/NUMBER]?..., or nothing if the target is

@@ -6,7 +6,8 @@
 
 namespace plexus::lab {
 
-Tracker::Tracker(const Plan& plan) : plan_(plan), random_(plan.seed) {}
+Tracker::Tracker(const Plan& plan, bool only_tops_up)
+    : plan_(plan), only_tops_up_(only_tops_up), random_(plan.seed) {}
 
 Tracker::Answer Tracker::announce(int peer, choker::Endpoint endpoint, bool seeding) {
   if (present_.contains(peer) && present_[peer].endpoint != endpoint) leave(peer);
@@ -32,8 +33,7 @@ Tracker::Answer Tracker::announce(int peer, choker::Endpoint endpoint, bool seed
   strangers.resize(std::clamp<std::ptrdiff_t>(wanted, 0, std::ssize(strangers)));
   for (const int other : strangers) {
     answer.peers.push_back(present_[other].endpoint);
-    if (plan_.group_of(other).nat)
-      continue;  // it is named as by any tracker, but may not be reached
+    if (!only_tops_up_ || plan_.group_of(other).nat) continue;  // a NAT may keep them apart
     asker.neighbours.insert(other);
     present_[other].neighbours.insert(peer);
   }

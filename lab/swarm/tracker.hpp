@@ -11,11 +11,11 @@
 
 namespace plexus::lab {
 
-// Knows who is where. It names only as many peers as bring the asker's neighbours up to its
-// group's view, so that asking again replaces those who left and does not widen the view.
+// Knows who is where. Where there is no PEX, it may name only as many peers as bring the asker's
+// neighbours up to its group's view, so that asking again does not widen the view.
 class Tracker {
  public:
-  explicit Tracker(const Plan& plan);
+  explicit Tracker(const Plan& plan, bool only_tops_up = true);
 
   struct Answer {
     std::vector<choker::Endpoint> peers;
@@ -40,6 +40,7 @@ class Tracker {
   };
 
   const Plan& plan_;
+  bool only_tops_up_;
   choker::Random random_;
   std::map<int, Member> present_;
   std::map<choker::Address, int> owners_;

@@ -27,6 +27,15 @@ struct RefereedRun {
 
 }  // namespace
 
+TEST_CASE("A tracker that does not only top up names the same peers again") {
+  const Plan plan = plan_of(small_swarm);
+  const bool only_tops_up = GENERATE(true, false);
+  Tracker tracker(plan, only_tops_up);
+  tracker.announce(0, {plan.address_of(0), 1}, true);
+  CHECK(tracker.announce(1, {plan.address_of(1), 1}, false).peers.size() == 1);
+  CHECK(tracker.announce(1, {plan.address_of(1), 1}, false).peers.size() == (only_tops_up ? 0 : 1));
+}
+
 TEST_CASE("The clock starts only when every agent has reported") {
   const Plan plan = plan_of(small_swarm);
   Referee referee(plan, 1s, [] { return Clock::time_point{}; });

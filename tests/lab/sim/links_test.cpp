@@ -26,9 +26,9 @@ TEST_CASE("A simulated download waits for the round trip between its two links")
                              "classic");
     return figure_of(run, "g1", Measure::first_piece);
   };
-  const double far = time_with("", ", delay = 1", ", delay = 2");
-  CHECK(far - time_with("", ", delay = 1", "") == Approx(4).margin(0.1));
-  CHECK(time_with("delay = 3", "", "") == far);
+  const double distant = time_with("", ", delay = 1", ", delay = 2");
+  CHECK(distant - time_with("", ", delay = 1", "") == Approx(4).margin(0.1));
+  CHECK(time_with("delay = 3", "", "") == distant);
 }
 
 TEST_CASE("A simulated seed's torrents share its one link and their peers never trade") {
