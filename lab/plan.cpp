@@ -102,6 +102,11 @@ Client Plan::client_of(int peer) const {
   return stands_in ? static_cast<Client>(named - client_names.begin()) : group.client;
 }
 
+bool Plan::speaks_utp(int peer) const {
+  const Client client = client_of(peer);
+  return client == Client::plexus ? !group_of(peer).honest() : client != Client::aria2;
+}
+
 std::vector<int> Plan::torrents_of(int peer) const {
   std::vector<int> torrents(peers[peer].torrent ? 1 : scenario.torrents);
   std::iota(torrents.begin(), torrents.end(), peers[peer].torrent.value_or(0));

@@ -71,6 +71,8 @@ bool Connections::open(Node& caller, Node& callee) {
       std::ranges::count(caller.neighbours, callee.number, &Neighbour::node) > 0) {
     return false;
   }
+  const Plan& plan = world_.plan;
+  const bool over_utp = plan.speaks_utp(caller.peer) && plan.speaks_utp(callee.peer);
   const auto attach = [&](Node& node, const Node& other, std::uint16_t port) {
     const choker::PeerId id = node.choker->peer_connected(
         world_.now(), {other.endpoint.address, port}, true, node.key ? other.key : std::nullopt);
@@ -79,7 +81,9 @@ bool Connections::open(Node& caller, Node& callee) {
       node.links.resize(id.slot + 1);
     }
     node.neighbours[id.slot] = {.node = other.number, .id = id};
-    node.links[id.slot] = {.id = id, .asked_at = world_.now()};
+    node.links[id.slot] = {.id = id,
+                           .yields = over_utp && plan.client_of(node.peer) != Client::plexus,
+                           .asked_at = world_.now()};
     ++node.connections;
     return id;
   };

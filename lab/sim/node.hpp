@@ -40,6 +40,7 @@ struct Link {
   choker::Reason reason = choker::Reason::starter;  // of the grant
   bool unchoked = false;  // on the wire: it has a grant that is not used up
   bool serving = false;
+  bool yields = false;  // to TCP on the same uplink, as libtorrent's uTP does
   // The neighbour's moving average of our speed, as it stood when it last asked for pieces.
   Rate pace;
   Time asked_at;

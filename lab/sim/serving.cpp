@@ -1,6 +1,12 @@
 #include "lab/sim/serving.hpp"
 
 namespace plexus::lab::sim {
+namespace {
+
+// Measured on wan, from a libtorrent seed with a 250 ms queue to three uTP peers and a TCP one.
+constexpr double utp_share_of_tcp = 1.0 / 18;
+
+}  // namespace
 
 void unchoke(World& world, Node& giver, Link& link, const choker::Unchoke& terms) {
   // It may have lost interest, and so been choked, since the choker decided.
@@ -8,7 +14,7 @@ void unchoke(World& world, Node& giver, Link& link, const choker::Unchoke& terms
   if (link.reason != terms.reason) world.recorder.settle(giver, link);
   link.reason = terms.reason;
   link.limit = terms.limit;
-  const double weight = std::max(terms.weight, 1e-6);
+  const double weight = std::max(terms.weight, 1e-6) * (link.yields ? utp_share_of_tcp : 1);
   if (!giver.by_deficit && link.turn > giver.turn) {
     link.turn = giver.turn + (link.turn - giver.turn) * link.weight / weight;
   }

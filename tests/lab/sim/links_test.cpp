@@ -18,6 +18,17 @@ TEST_CASE("Simulated peers behind NATs meet only if they and a common neighbour 
   CHECK(straight_from_seed("stock", ", client = 'libtorrent'") == 0);
 }
 
+TEST_CASE(
+    "A simulated libtorrent seed gives most of its link to the one peer that speaks only TCP") {
+  const Run run =
+      simulate(swarm_of("size = '64M'\nstop = 'time-limit'\ntime_limit = 100",
+                        {"upload = '256K', pieces = 1, client = 'libtorrent'",
+                         "upload = '1K', count = 3, client = 'libtorrent'", "upload = '1K'"}),
+               "stock");
+  const auto& sent = run.result.peers[0].sent_to_group;
+  CHECK(sent[2] > 4 * sent[1]);
+}
+
 TEST_CASE("A simulated download waits for the round trip between its two links") {
   const auto time_with = [](const std::string& top, const std::string& seed,
                             const std::string& peer) {
