@@ -15,7 +15,7 @@ namespace {
 constexpr std::string_view report_style = R"(
 :root { color-scheme: light dark; --line: #8884; --quiet: #59636e; }
 @media (prefers-color-scheme: dark) { :root { --quiet: #9da7b1; } }
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 980px; margin: 0 auto; padding: 24px 16px; }
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 1080px; margin: 0 auto; padding: 24px 16px; }
 h1 { font-size: 40px; line-height: 1.15; margin: 4px 0 12px; overflow-wrap: anywhere; }
 h2 { font-size: 21px; margin: 40px 0 4px; }
 h3 { font-size: 16px; margin: 24px 0 4px; }
@@ -28,7 +28,7 @@ svg { max-width: 100%; border: 1px solid var(--line); border-radius: 6px; }
 .scroll, pre { overflow-x: auto; }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }
 th, td { padding: 3px 20px 3px 0; text-align: right; white-space: nowrap; }
-th { font-weight: 500; }
+th { font-weight: 500; white-space: normal; vertical-align: bottom; }
 .label { text-align: left; }
 .first td { border-top: 1px solid var(--line); }
 pre { background: #8881; padding: 12px; border-radius: 6px; font-size: 13px; }

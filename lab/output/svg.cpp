@@ -195,7 +195,8 @@ std::string draw(const std::vector<BarPanel>& panels, const std::string& caption
         for (const Point& end : {low, high})
           canvas.line({end.x, y + 6}, {end.x, y + 16}, "#1f2328");
       }
-      canvas.text({high.x + 8, y + 15}, bar.text, "start", R"(font-weight="600")");
+      canvas.text({std::max(high.x, x_of(panel.mark.value_or(0))) + 8, y + 15}, bar.text, "start",
+                  R"(font-weight="600")");
       y += row_height;
     }
     if (panel.mark) canvas.line({x_of(*panel.mark), 36}, {x_of(*panel.mark), y}, "#59636e");

@@ -37,20 +37,22 @@ Comparison compare(const Summary& summary, const ContenderSummary& one,
     if (!difference) return 0;
     return difference->surely_below(0) ? 1 : difference->surely_above(0) ? -1 : 0;
   };
+  bool may_win = true;
   if (const auto honest = summary.find(all_honest); honest && finishing_counts(summary)) {
     const double ours = unfinished_share(one.standings[*honest]);
     const double theirs = unfinished_share(other.standings[*honest]);
-    if (ours != theirs) return {ours < theirs};
+    if ((ours == 0) != (theirs == 0)) return {ours == 0};
+    may_win = ours <= theirs;  // where both leave some, one peer more or less proves nothing
   }
   const auto judged = summary.judged();
-  if (const int faster = lead(judged, Measure::time); faster != 0) return {faster > 0};
+  if (const int faster = lead(judged, Measure::time); faster != 0) return {may_win && faster > 0};
   if (lead(summary.find(all_adversaries), adversary_measure(summary.trial->scenario)) <= 0)
     return {};
 
   const auto time = judged ? ratio_of(one.standings[*judged].samples(Measure::time),
                                       other.standings[*judged].samples(Measure::time))
                            : std::nullopt;
-  if (!time || time->surely_below(tolerated_time)) return {true};
+  if (!time || time->surely_below(tolerated_time)) return {may_win};
   // Until it is surely within the tolerance, or surely slower.
   return {false,
           runs_for_margin(*time, runs, std::max(tolerated_time - time->mean, time->mean - 1))};

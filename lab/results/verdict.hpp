@@ -14,8 +14,9 @@ struct Verdict {
   std::vector<std::string> reasons;  // a sentence or two for each contender but the first
 };
 
-// One choker beats another if it leaves fewer honest peers unfinished; failing that, if they are
-// surely faster; failing that, if adversaries surely gain less and it is surely at most 5% slower.
+// One choker beats another if it alone leaves no honest peer unfinished. Failing that it must leave
+// no more of them, and they must be surely faster; or else adversaries must surely gain less, while
+// it is surely at most 5% slower.
 Verdict judge(const Summary& summary);
 
 // What shows best how well this scenario's adversaries did.

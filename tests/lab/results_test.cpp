@@ -135,6 +135,9 @@ TEST_CASE("A choker wins on adversaries only once it is shown to be at most 5% s
   CHECK(headline_of(old, {{90}, {136}, {173}}) == "More runs are needed, about 9 in all");
   CHECK(headline_of(old, {{94}, {100}, {106}}).starts_with("More runs are needed"));
   CHECK(headline_of(old, {{120}, {121}, {122}}) == "old wins");
+  // One more unfinished peer, where both have some, decides nothing.
+  CHECK(headline_of({{90}, {95}, {std::nullopt}}, {{85}, {std::nullopt}, {std::nullopt}}) ==
+        "No clear winner");
 }
 
 TEST_CASE("The worst peer is the one that loses most against its own time under the baseline") {
