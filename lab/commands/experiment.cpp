@@ -189,6 +189,7 @@ const Run& Experiment::keep(const Job& job, Plan plan, RunResult result) {
 
 void Experiment::run(const Observer& observer) {
   backend_.prepare(first_plans());
+  observer.prepared();
   std::mutex mutex;
   std::atomic<std::size_t> next = 0;
   std::atomic<bool> failed = false;

@@ -25,6 +25,7 @@ struct ExperimentOptions {
 // All but `cancelled` are called one at a time.
 struct Observer {
   std::function<bool()> cancelled = [] { return false; };
+  std::function<void()> prepared = [] {};  // before the first run
   // The share of all work that is done, and the time within the run that reports it.
   std::function<void(double, const std::string& run, Duration)> progressed =
       [](double, const std::string&, Duration) {};

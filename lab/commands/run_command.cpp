@@ -125,7 +125,11 @@ void run_and_save(Experiment& experiment, const std::filesystem::path& folder) {
     save_results(experiment.results(), folder);
     save_due = began + 50 * (Stopwatch::now() - began);
   };
+  const auto print_caveats = [&] {
+    for (const std::string& caveat : experiment.results().caveats) std::cerr << caveat << '\n';
+  };
   experiment.run({.cancelled = watch_for_interruption(),
+                  .prepared = print_caveats,
                   .progressed = [&](double fraction, const std::string& run,
                                     Duration time) { display.show(fraction, run, time); },
                   .finished = finished});
@@ -137,7 +141,6 @@ void run_lab(const RunOptions& options) {
   const std::unique_ptr<Backend> backend = make_backend(options.backend, options.backend_options);
   Experiment experiment(options.experiment, *backend, provenance_of(options));
   client::make_writable_folder(options.out);
-  for (const std::string& caveat : experiment.results().caveats) std::cerr << caveat << '\n';
   try {
     run_and_save(experiment, options.out);
   } catch (const std::exception&) {

@@ -80,11 +80,6 @@ CsvRow peer_row(const Results& results, const Trial& trial, const Run& run, int 
   for (const auto& [name, count] : walk_counters) {
     row.number(fmt::format("walks_{}", name), peer.walks.*count);
   }
-  row.time("delay", plan.delay);
-  row.number("nat", group.nat ? 1 : 0);
-  row.number("carried", peer.carried);
-  row.time("wanted_for", peer.wanted_for);
-  row.number("carried_while_wanted", peer.carried_while_wanted);
   return row;
 }
 
