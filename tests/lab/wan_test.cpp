@@ -16,13 +16,13 @@ void check_links(const std::string& backend) {
 name = "open"
 upload = "1M"
 download = "2M"
-delay = "25ms"
+delay = "50ms"
 queue = "500ms"
 [[group]]
 name = "lossy"
 upload = "400K"
 download = "700K"
-delay = "60ms"
+delay = "90ms"
 queue = "500ms"
 loss = "20%"
 nat = true)",
@@ -33,12 +33,12 @@ nat = true)",
     CAPTURE(group, figure);
     CHECK(groups.at(group).at("measured").at(figure).get<double>() == Approx(planned).epsilon(0.1));
   };
-  check(0, "round_trip", 0.05);
+  check(0, "round_trip", 0.1);
   check(0, "upload", 1024 * 1024);
   check(0, "download", 2048 * 1024);
   check(0, "loss", 0);
   check(0, "unasked", 1);
-  check(1, "round_trip", 0.12);
+  check(1, "round_trip", 0.18);
   check(1, "upload", 400 * 1024);
   check(1, "download", 700 * 1024);
   check(1, "loss", 0.2);
