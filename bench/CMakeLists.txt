@@ -17,3 +17,6 @@ target_link_libraries(bench_speed PRIVATE plexus::lab plexus::test_support)
 target_compile_definitions(bench_speed PRIVATE PLEXUS_PROGRAM="$<TARGET_FILE:plexus>"
                                                PLEXUS_SPEED_PEER="$<TARGET_FILE:bench_speed_peer>")
 add_dependencies(bench_speed plexus bench_speed_peer)
+
+target_link_libraries(bench_household PRIVATE plexus::test_support)
+add_dependencies(bench_household plexus)

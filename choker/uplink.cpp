@@ -38,6 +38,7 @@ void Uplink::update(Time now, std::uint64_t torrent) {
 }
 
 Rate Uplink::capacity() const {
+  if (measured_ > Rate{}) return is_limited() ? std::min(measured_, limit_) : measured_;
   if (limit_ == Rate{}) return peak_;
   return steps_ < steps_between_trials ? limit_ : std::min(peak_, limit_);
 }

@@ -7,13 +7,15 @@
 
 namespace plexus::choker {
 
-// The one link that all torrents share: how much it carries, and how many slots that fills. Its
-// capacity is the most that it was lately seen to carry, since a limit may lie above the link.
+// The one link that all torrents share: how much it carries, and how many slots that fills. Unless
+// it is measured, its capacity is the most that it was lately seen to carry: a limit may lie above
+// the link.
 class Uplink {
  public:
   Uplink(Duration round, Rate limit) : round_(round), limit_(limit) {}
 
   void set_limit(Rate limit);
+  void set_measured(Rate capacity) { measured_ = capacity; }
   void sent(Bytes bytes) { sent_in_step_ += bytes; }
   // Due a few times a round from each torrent that has someone to serve.
   void update(Time now, std::uint64_t torrent);
@@ -33,7 +35,8 @@ class Uplink {
   [[nodiscard]] int total_slots() const;
 
   Duration round_;
-  Rate limit_;  // zero: none
+  Rate limit_;     // zero: none
+  Rate measured_;  // zero: not known
   Time step_started_ = never;
   std::int64_t steps_ = 0;
   Bytes sent_in_step_ = 0;

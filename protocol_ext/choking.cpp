@@ -147,6 +147,10 @@ void Choking::set_upload_limit(choker::Rate limit) {
   on_network_thread(plugin_->io(), [&] { plugin_->uplink().set_limit(limit); });
 }
 
+void Choking::set_measured_upload(choker::Rate capacity) {
+  on_network_thread(plugin_->io(), [&] { plugin_->uplink().set_measured(capacity); });
+}
+
 std::string Choking::save_ledger() const {
   return on_network_thread(plugin_->io(), [&] { return store_ledger(plugin_->ledger()); });
 }

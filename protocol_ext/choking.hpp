@@ -54,6 +54,8 @@ class Choking {
 
   // Tells the chokers of a limit that was set on the session.
   void set_upload_limit(choker::Rate limit);
+  // Tells them what the link was measured to carry; zero if that is not known.
+  void set_measured_upload(choker::Rate capacity);
 
   // The ledger in its stored form, which carries a version.
   [[nodiscard]] std::string save_ledger() const;

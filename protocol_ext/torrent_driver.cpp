@@ -249,7 +249,7 @@ void TorrentDriver::carry_out(const choker::Action& action) {
   if (tap().action) tap().action(link != nullptr ? link->endpoint() : choker::Endpoint{}, action);
 
   if (const auto* dial = std::get_if<choker::Dial>(&action)) {
-    // libtorrent applies the block list and the connection limit. No flags: TCP, not uTP.
+    // libtorrent applies the block list and the connection limit.
     if (offers_plx()) torrent_.connect_peer(to_asio(dial->endpoint), lt::peer_info::pex, {});
   } else if (const auto* stopped = std::get_if<choker::DrainStopped>(&action)) {
     if (totals_.drained.size() == most_drain_notices)

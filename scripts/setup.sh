@@ -14,7 +14,7 @@ program_packages=(
 # shellcheck disable=SC2034
 test_packages=(
   'catch2|libcatch2-dev' librapidcheck-dev zsh aria2 transmission-cli iproute2
-  microsocks tinyproxy-bin strace mktorrent qbittorrent-nox
+  microsocks tinyproxy-bin strace mktorrent qbittorrent-nox nftables
 )
 # shellcheck disable=SC2034
 sanitizer_packages=(clang libclang-rt-dev llvm)
@@ -86,6 +86,7 @@ provide_servers() {
   unpack_server opentracker opentracker libowfat0
   unpack_server transmission-daemon transmission-daemon transmission-cli
   unpack_server dante-server danted libwrap0
+  unpack_server miniupnpd-nftables miniupnpd nftables
 }
 
 # As many compilers as there are cores and memory for.

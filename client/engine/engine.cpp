@@ -13,6 +13,7 @@
 
 #include "client/base/text.hpp"
 #include "client/engine/file_check.hpp"
+#include "client/engine/internals.hpp"
 #include "client/engine/membership.hpp"
 #include "protocol_ext/endpoint.hpp"
 
@@ -22,16 +23,10 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr auto save_interval = 60s;
-constexpr auto tcp_dial_patience = 10s;
-constexpr auto tcp_accept_patience = 30s;
-constexpr auto utp_trial_length = 20s;
-constexpr auto utp_trial_interval = 60s;
 constexpr std::size_t few_torrents = 50;
 constexpr std::size_t errands_at_once = 8;
 constexpr std::size_t web_runs_at_once = 64;
-constexpr int most_failures = 31;
 constexpr int usual_redial_seconds = 30;
-constexpr int hurried_redial_seconds = 2;
 constexpr const char* dht_record = "dht";
 
 bool uses_dht(const EngineSettings& options) { return options.discovery && options.dht; }
@@ -43,13 +38,11 @@ void apply_options(const EngineSettings& options, lt::settings_pack& settings) {
   settings.set_int(Setting::alert_queue_size, 100'000);
   settings.set_bool(Setting::announce_to_all_tiers, true);  // a link has a tier for each tracker
   settings.set_int(Setting::min_reconnect_time, usual_redial_seconds);
-  // The most that libtorrent can count. With its three, hurried redials would write off every peer
-  // within a minute's outage, and before uTP was tried. The wait grows with each failure.
-  settings.set_int(Setting::max_failcount, most_failures);
   settings.set_int(
       Setting::alert_mask,
       settings.get_int(Setting::alert_mask) |
-          static_cast<int>(std::uint32_t{lt::alert_category::connect | lt::alert_category::peer}));
+          static_cast<int>(std::uint32_t{lt::alert_category::connect | lt::alert_category::peer |
+                                         lt::alert_category::port_mapping}));
   settings.set_int(Setting::stop_tracker_timeout, tracker_patience.count());
 
   settings.set_bool(Setting::enable_dht, uses_dht(options));
@@ -66,12 +59,12 @@ void apply_options(const EngineSettings& options, lt::settings_pack& settings) {
   settings.set_bool(Setting::allow_multiple_connections_per_ip,
                     on_loopback || !options.discovery || !options.peers.empty());
 
-  if (options.transport == Transport::utp) {
-    settings.set_bool(Setting::enable_outgoing_utp, true);
-    settings.set_bool(Setting::enable_incoming_utp, true);
-    settings.set_bool(Setting::enable_outgoing_tcp, false);
-    settings.set_bool(Setting::enable_incoming_tcp, false);
-  }
+  for (const auto way : {Setting::enable_outgoing_tcp, Setting::enable_incoming_tcp})
+    settings.set_bool(way, options.transport != Transport::utp);
+  for (const auto way : {Setting::enable_outgoing_utp, Setting::enable_incoming_utp})
+    settings.set_bool(way, options.transport != Transport::tcp);
+  // Otherwise one uTP peer would have libtorrent hold all TCP down to a share of the present rate.
+  settings.set_int(Setting::mixed_mode_algorithm, Setting::prefer_tcp);
 }
 
 // libtorrent sizes its connection limit and file pool from this.
@@ -95,6 +88,7 @@ SessionOptions session_options(const EngineSettings& options, StateFolder& state
           .discovery = options.discovery,
           .dht_state = uses_dht(options) ? state.load(dht_record).value_or(StateRecord()).data : "",
           .own_files = true,
+          .yields_upload = options.yields_upload,
           .encryption = options.encryption,
           .network = &network,
           .choking = std::move(choking),
@@ -138,16 +132,6 @@ std::vector<choker::Endpoint> look_up(const std::vector<HostPort>& peers, const 
   return endpoints;
 }
 
-bool has_tcp_peer(const Transfer& transfer) {
-  if (transfer.phase() == Phase::stopped || transfer.status().connected == 0) return false;
-  std::vector<lt::peer_info> peers;
-  transfer.handle().get_peer_info(peers);
-  constexpr auto not_one =
-      lt::peer_info::utp_socket | lt::peer_info::connecting | lt::peer_info::handshake;
-  return std::any_of(peers.begin(), peers.end(),
-                     [&](const lt::peer_info& peer) { return !(peer.flags & not_one); });
-}
-
 }  // namespace
 
 Engine::Engine(const EngineSettings& options, const EventSink& events)
@@ -167,8 +151,14 @@ Engine::Engine(const EngineSettings& options, const EventSink& events)
           .trackers = options.trackers,
           .pex = options.pex,
           .sequential = options.sequential,
-          .searching = options.discovery && (options.dht || options.lsd)} {
+          .searching = options.discovery && (options.dht || options.lsd)},
+      link_(events) {
   throttle_.set_limit(options.download_limit);
+  if (!knows_libtorrent_layout()) {
+    events({"warning", Event::Level::warning,
+            "libtorrent has changed since Plexus was built; until it is built again, it dials uTP "
+            "first and its upload does not yield"});
+  }
   state_.load_ledger(session_.choking());
 }
 
@@ -199,7 +189,6 @@ void Engine::reconfigure(const EngineSettings& options) {
   session_.reconfigure(session_options(options_, state_, network_, ring_.get()));
   throttle_.set_limit(options.download_limit);
   context_.surroundings.port = endpoint().port;
-  reach_ = {};
   context_.pex = options.pex;
   context_.searching = options.discovery && (options.dht || options.lsd);
   if (!pex_changed) return;
@@ -231,7 +220,7 @@ bool Engine::step(choker::Duration patience) {
   refreshed_at_ = Clock::now();
   network_.watch(session_.native());
   refresh();
-  adapt_connections();
+  watch_link();
   greet_dht();
   return true;
 }
@@ -298,57 +287,23 @@ void Engine::dispatch(const lt::alert& alert) {
       context_.awake.insert(&transfer);
       transfer.refresh(status, session_.choking().report(status.handle));
     }
-  } else if (const auto* incoming = lt::alert_cast<lt::incoming_connection_alert>(&alert)) {
-    reached_over_tcp_ = reached_over_tcp_ || incoming->socket_type == lt::socket_type_t::tcp;
   } else if (const auto* dropped = lt::alert_cast<lt::alerts_dropped_alert>(&alert)) {
     if (dropped->dropped_alerts[lt::file_error_alert::alert_type]) {
       throw Failure(ExitCode::disk, "the disk reports more errors than can be told");
     }
+  } else {
+    link_.on_alert(alert);
   }
 }
 
-// libtorrent cannot try TCP first and uTP second, so uTP is switched on while TCP gets nowhere.
-void Engine::adapt_connections() {
-  const auto any = [&](auto test) {
-    return std::any_of(context_.awake.begin(), context_.awake.end(),
-                       [&](const Transfer* transfer) { return test(*transfer); });
-  };
-  const auto now = Clock::now();
-  const auto starved = std::ranges::count_if(context_.awake, [](const Transfer* transfer) {
-    return transfer->phase() != Phase::stopped && transfer->lacks_peers() &&
-           transfer->knows_peers();
-  });
-  // A torrent's list of peers starts with libtorrent's default, and takes only a change of this.
-  if (std::exchange(starved_, starved) < starved) {
-    for (const int failures : {most_failures - 1, most_failures}) {
-      lt::settings_pack settings;
-      settings.set_int(lt::settings_pack::max_failcount, failures);
-      session_.native().apply_settings(std::move(settings));
-    }
-  }
-  Reach reach{.hurry = starved > 0};
-  if (options_.transport == Transport::automatic) {
-    const bool in_doubt = reach.hurry || reach_.dial_utp;
-    if (!in_doubt || any(has_tcp_peer)) tcp_hopeful_at_ = now;
-    if (!reach.hurry) none_starved_at_ = now;
-    // While TCP serves other transfers, one without peers gets uTP in spells: it slows them all.
-    const auto spell = (now - none_starved_at_) % utp_trial_interval - tcp_dial_patience;
-    reach.dial_utp =
-        now - tcp_hopeful_at_ > tcp_dial_patience || (spell > 0s && spell < utp_trial_length);
-    // Behind many routers, only UDP comes in from the Internet.
-    reach.accept_utp = reach.dial_utp || (uses_dht(options_) && !reached_over_tcp_ &&
-                                          now - started_at_ > tcp_accept_patience);
-  }
-  if (std::exchange(reach_, reach) == reach) return;
-
-  lt::settings_pack settings;
-  settings.set_int(lt::settings_pack::min_reconnect_time,
-                   reach.hurry ? hurried_redial_seconds : usual_redial_seconds);
-  if (options_.transport == Transport::automatic) {
-    settings.set_bool(lt::settings_pack::enable_outgoing_utp, reach.dial_utp);
-    settings.set_bool(lt::settings_pack::enable_incoming_utp, reach.accept_utp);
-  }
-  session_.native().apply_settings(std::move(settings));
+void Engine::watch_link() {
+  const auto [uplink, incoming] = session_.measure_link();
+  // Where there are peers, some call. Not so where the user has named them all.
+  const bool awaits_calls =
+      options_.discovery && std::ranges::any_of(context_.awake, [](const Transfer* transfer) {
+        return !transfer->status().choking.peers.empty();
+      });
+  link_.take(uplink, incoming, awaits_calls ? endpoint().port : 0, Clock::now());
 }
 
 // The DHT starts only once its hosts' names are looked up, and libtorrent leaves a torrent that was

@@ -6,6 +6,7 @@
 #include <memory>
 #include <unordered_map>
 
+#include "client/engine/link_watch.hpp"
 #include "client/engine/settings.hpp"
 #include "client/engine/state_folder.hpp"
 #include "client/engine/transfer.hpp"
@@ -30,6 +31,7 @@ class Engine {
   [[nodiscard]] std::list<Transfer>& transfers() { return transfers_; }
 
   [[nodiscard]] const Network& network() const { return network_; }
+  [[nodiscard]] const LinkStatus& link() const { return link_.status(); }
   [[nodiscard]] Session& session() { return session_; }
 
   [[nodiscard]] StateFolder& state() { return state_; }
@@ -57,7 +59,7 @@ class Engine {
   void step_ring();
   void refresh();
   void share_download_limit(choker::Rate from_peers);
-  void adapt_connections();
+  void watch_link();
   void greet_dht();
 
   EngineSettings options_;
@@ -69,24 +71,15 @@ class Engine {
   Chores errands_;
   Chores web_runs_;
   TransferContext context_;
+  LinkWatch link_;
   std::list<Transfer> transfers_;
   std::unordered_map<const Transfer*, std::list<Transfer>::iterator> places_;
 
   const Clock::time_point started_at_ = Clock::now();
   Clock::time_point refreshed_at_ = started_at_;
   Clock::time_point saved_at_ = started_at_;
-  Clock::time_point tcp_hopeful_at_ = started_at_;
-  Clock::time_point none_starved_at_ = started_at_;
   Clock::time_point ring_due_at_ = started_at_;
-  std::ptrdiff_t starved_ = 0;  // transfers that know peers and reach none
   bool dht_running_ = false;
-  bool reached_over_tcp_ = false;
-  struct Reach {
-    bool hurry = false;
-    bool dial_utp = false;
-    bool accept_utp = false;
-    friend bool operator==(const Reach&, const Reach&) = default;
-  } reach_;
 };
 
 }  // namespace plexus::client

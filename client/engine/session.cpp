@@ -13,6 +13,8 @@
 #include "client/base/failure.hpp"
 #include "client/base/files.hpp"
 #include "client/engine/disk/disk.hpp"
+#include "client/engine/reach/reach.hpp"
+#include "client/engine/uplink/upload_control.hpp"
 #include "client/net/network.hpp"
 #include "client/torrent/metadata_guard.hpp"
 #include "client/torrent/source.hpp"
@@ -80,7 +82,7 @@ Pack session_settings(const SessionOptions& options) {
   // libtorrent looks these hosts up even when the DHT is off.
   if (!options.discovery) settings.set_str(Pack::dht_bootstrap_nodes, "");
 
-  // libtorrent would try uTP first, which is many times slower on a fast link.
+  // Without a Reach, libtorrent would try uTP first, which is many times slower on a fast link.
   settings.set_bool(Pack::enable_outgoing_utp, false);
   settings.set_bool(Pack::enable_incoming_utp, false);
 
@@ -104,37 +106,6 @@ Pack session_settings(const SessionOptions& options) {
   if (options.adjust) options.adjust(settings);
   if (options.network != nullptr) options.network->confine(settings);
   return settings;
-}
-
-std::unique_ptr<lt::session> start_session(const SessionOptions& options, MetadataGuard& guard,
-                                           Disk*& disk) {
-  lt::session_params parts(session_settings(options));
-  // libtorrent takes all that a socket holds in one read. At 32 MiB that costs three times as much
-  // memory, and the data has left the processor's cache before it is hashed.
-  if (receive_buffer_is_granted()) {
-    parts.settings.set_int(lt::settings_pack::recv_socket_buffer_size, socket_receive_buffer);
-  }
-  if (options.own_files) {
-    parts.extensions.clear();
-    parts.disk_io_constructor = [&disk](lt::io_context& context, const auto&, auto&) {
-      std::unique_ptr<Disk> made = Disk::make(context);
-      disk = made.get();
-      return made;
-    };
-  }
-  guard.install(parts);
-  if (!options.dht_state.empty()) {
-    parts.dht_state =
-        lt::read_session_params(options.dht_state, lt::session::save_dht_state).dht_state;
-  }
-  if (options.adjust_parts) options.adjust_parts(parts);
-  if (options.network != nullptr) parts.ip_filter = options.network->ip_filter();
-  auto session = std::make_unique<lt::session>(std::move(parts));
-  if (options.own_files) {  // LiarWatch takes the place of the third, smart_ban
-    session->add_extension(&lt::create_ut_pex_plugin);
-    session->add_extension(&lt::create_ut_metadata_plugin);
-  }
-  return session;
 }
 
 // Takes the alerts of the session's start.
@@ -166,15 +137,76 @@ std::uint16_t await_listening(lt::session& session, const SessionOptions& option
 
 Session::Session(const SessionOptions& options)
     : metadata_guard_(std::make_shared<MetadataGuard>()),
-      session_(start_session(options, *metadata_guard_, disk_)),
+      session_(start(options)),
       choking_(std::make_unique<protocol_ext::Choking>(*session_, options.choking)),
       endpoint_{options.listen ? options.listen->address : choker::Address::v4(0),
                 await_listening(*session_, options)} {}
 
 Session::~Session() = default;
 
+std::unique_ptr<lt::session> Session::start(const SessionOptions& options) {
+  lt::session_params parts(session_settings(options));
+  // libtorrent takes all that a socket holds in one read. At 32 MiB that costs three times as much
+  // memory, and the data has left the processor's cache before it is hashed.
+  if (receive_buffer_is_granted()) {
+    parts.settings.set_int(lt::settings_pack::recv_socket_buffer_size, socket_receive_buffer);
+  }
+  if (options.network != nullptr)
+    tap_ = std::make_unique<DatagramTap>(options.network->block_list());
+  if (options.own_files) {
+    parts.extensions.clear();
+    parts.disk_io_constructor = [this](lt::io_context& context, const auto&, auto&) {
+      // From here it is the network thread's first work, before the DHT's first datagram.
+      if (tap_) tap_->attach(context);
+      std::unique_ptr<Disk> made = Disk::make(context);
+      disk_ = made.get();
+      return made;
+    };
+  }
+  metadata_guard_->install(parts);
+  if (!options.dht_state.empty()) {
+    parts.dht_state =
+        lt::read_session_params(options.dht_state, lt::session::save_dht_state).dht_state;
+  }
+  if (options.adjust_parts) options.adjust_parts(parts);
+  if (options.network != nullptr) parts.ip_filter = options.network->ip_filter();
+  auto session = std::make_unique<lt::session>(std::move(parts));
+  if (options.own_files) {
+    protocol_ext::on_network_thread(session->get_context(),
+                                    [&] { add_plugins(*session, options); });
+  }
+  return session;
+}
+
+void Session::add_plugins(lt::session& session, const SessionOptions& options) {
+  reach_ = std::make_shared<Reach>(session.get_context());
+  reach_->take_settings(session.get_settings());
+  session.add_extension(reach_);
+  if (options.yields_upload) {
+    uploads_ = std::make_shared<UploadControl>(session.get_context(), *tap_);
+    disk_->on_read = std::bind_front(&UploadControl::hold, uploads_.get());
+    session.add_extension(uploads_);
+  }
+  // Two of libtorrent's three. LiarWatch takes the place of smart_ban.
+  session.add_extension(&lt::create_ut_pex_plugin);
+  session.add_extension(&lt::create_ut_metadata_plugin);
+}
+
+void Session::hurry(const lt::torrent_handle& torrent) const {
+  in_one_visit([&] { reach_->hurry(torrent); });
+}
+
+std::pair<UplinkStatus, IncomingCounts> Session::measure_link() const {
+  return protocol_ext::on_network_thread(session_->get_context(), [&] {
+    const UplinkStatus uplink = uploads_ ? uploads_->status() : UplinkStatus();
+    choking_->set_measured_upload(uplink.serves_local_peers ? choker::Rate() : uplink.capacity);
+    return std::pair(uplink, reach_->incoming());
+  });
+}
+
 void Session::reconfigure(const SessionOptions& options) {
   session_->apply_settings(session_settings(options));
+  if (reach_) in_one_visit([&] { reach_->take_settings(session_->get_settings()); });
   choking_->set_upload_limit(options.choking.upload_limit);
   if (!is_proxied(options)) endpoint_.port = session_->listen_port();
 }

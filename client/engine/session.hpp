@@ -9,14 +9,18 @@
 #include <libtorrent/address.hpp>
 #include <libtorrent/fwd.hpp>
 
+#include "client/engine/link_status.hpp"
 #include "client/engine/settings.hpp"
 #include "protocol_ext/choking.hpp"
 
 namespace plexus::client {
 
+class DatagramTap;
 class Disk;
 class MetadataGuard;
 class Network;
+class Reach;
+class UploadControl;
 
 struct SessionOptions {
   // Outgoing connections and announces leave from this address too, unless it is 0.0.0.0 or ::,
@@ -28,6 +32,7 @@ struct SessionOptions {
   std::string dht_state;        // from an earlier session's dht_state(), or empty
   bool offline = false;         // opens no socket: for checking files
   bool own_files = false;       // torrents are added as SessionTorrents, and kept by disk()
+  bool yields_upload = false;   // through an UploadControl; needs own_files and a network
   Encryption encryption = Encryption::allowed;
   Network* network = nullptr;  // if any, it outlives the session, and overrules all else here
   protocol_ext::ChokingOptions choking;
@@ -56,6 +61,11 @@ class Session {
   void forget_peers(const lt::torrent_handle& torrent,
                     const std::optional<lt::address>& address = {}) const;
 
+  // These two need own_files. As Dialler::hurry().
+  void hurry(const lt::torrent_handle& torrent) const;
+  // Also tells the chokers what the link carries.
+  [[nodiscard]] std::pair<UplinkStatus, IncomingCounts> measure_link() const;
+
   [[nodiscard]] Disk& disk() const { return *disk_; }
   [[nodiscard]] lt::session& native() const { return *session_; }
   [[nodiscard]] protocol_ext::Choking& choking() const { return *choking_; }
@@ -67,6 +77,12 @@ class Session {
   [[nodiscard]] std::string metadata_refusal(const lt::torrent_handle& torrent) const;
 
  private:
+  std::unique_ptr<lt::session> start(const SessionOptions& options);
+  void add_plugins(lt::session& session, const SessionOptions& options);
+
+  std::unique_ptr<DatagramTap> tap_;        // null without a network
+  std::shared_ptr<Reach> reach_;            // null without own_files
+  std::shared_ptr<UploadControl> uploads_;  // null unless it yields
   std::shared_ptr<MetadataGuard> metadata_guard_;
   Disk* disk_ = nullptr;  // the session's
   std::unique_ptr<lt::session> session_;

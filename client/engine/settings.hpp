@@ -30,6 +30,7 @@ struct EngineSettings {
   choker::Rate download_limit;
   Encryption encryption = Encryption::allowed;
   Transport transport = Transport::automatic;
+  bool yields_upload = true;
   bool discovery = true;
   bool dht = true;
   bool lsd = true;

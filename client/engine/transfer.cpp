@@ -341,8 +341,9 @@ void Transfer::refresh(const lt::torrent_status& now, protocol_ext::TorrentRepor
     downloading->web_seeds->step(now.download_payload_rate > 0);
   }
   take_status(now, std::move(choking));
-  if (!lacks_peers() || plan_.goal == Goal::check) return;
+  if (!hurry_.is_due(lacks_peers() && plan_.goal != Goal::check, Clock::now())) return;
   for (const choker::Endpoint& peer : context_.peers) torrent_->dial(peer);
+  context_.session.hurry(handle());
 }
 
 void Transfer::limit_download(int bytes_per_second) {

@@ -18,6 +18,7 @@
 #include "client/base/failure.hpp"
 #include "client/engine/link_fetch.hpp"
 #include "client/engine/progress.hpp"
+#include "client/engine/reach/hurry.hpp"
 #include "client/engine/session_torrent.hpp"
 #include "client/engine/trackers.hpp"
 #include "client/engine/web_seeds.hpp"
@@ -62,7 +63,6 @@ class Transfer {
   // Empty while data arrives.
   [[nodiscard]] std::string why_idle() const;
   [[nodiscard]] bool lacks_peers() const { return !complete() && progress_.facts.connected == 0; }
-  [[nodiscard]] bool knows_peers() const { return progress_.facts.known > 0; }
   [[nodiscard]] bool waits_for_disk() const;
   // Stopped, or a seed that nobody is connected to: it needs no refresh() until there is news.
   [[nodiscard]] bool at_rest() const;
@@ -137,6 +137,7 @@ class Transfer {
   Plan plan_;
   Progress progress_;
   Trackers trackers_;
+  Hurry hurry_;
   std::shared_ptr<Throttle> throttle_;  // of a download
   std::optional<SessionTorrent> torrent_;
   State state_;

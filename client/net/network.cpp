@@ -91,6 +91,7 @@ void Network::confine(lt::settings_pack& settings) {
   wants_dht_ = carries_udp() && settings.get_bool(SettingName::enable_dht);
   // Not before its datagrams can pass, or its first questions would be lost.
   settings.set_bool(SettingName::enable_dht, wants_dht_ && admitted_);
+  if (!carries_udp()) settings.set_bool(SettingName::enable_outgoing_utp, false);
   use_gateway(*gateway_, settings);
 }
 

@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include <fmt/format.h>
+#include <libtorrent/error_code.hpp>
 
 #include "client/base/text.hpp"
 #include "client/base/url.hpp"

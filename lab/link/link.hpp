@@ -42,6 +42,7 @@ class Link {
   // address and port that the host has lately sent to.
   bool admits(const Packet& packet, Moment now);
 
+  void set_upload(choker::Rate rate) { shape_.upload = rate; }
   [[nodiscard]] const UplinkCounts& counts() const { return counts_; }
 
  private:

@@ -39,6 +39,11 @@ Relay::Relay(std::vector<RelayedHost> hosts, const choker::Address& unshaped)
   thread_ = std::jthread([this](const std::stop_token& stop) { run(stop); });
 }
 
+void Relay::set_upload(int host, choker::Rate rate) {
+  const std::scoped_lock lock(mutex_);
+  hosts_.at(host).link.set_upload(rate);
+}
+
 UplinkCounts Relay::counts(int host) const {
   const std::scoped_lock lock(mutex_);
   return hosts_.at(host).link.counts();

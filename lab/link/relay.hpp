@@ -27,6 +27,7 @@ class Relay {
   // What goes to or comes from `unshaped` passes no link. A packet for no host is dropped.
   Relay(std::vector<RelayedHost> hosts, const choker::Address& unshaped);
 
+  void set_upload(int host, choker::Rate rate);
   [[nodiscard]] UplinkCounts counts(int host) const;
   // As CpuMeter::busy_share(). A relay that is kept waiting makes packets late.
   [[nodiscard]] double busy_share() const;

@@ -31,6 +31,16 @@ TEST_CASE("torrents that take turns count once each and an idle one gives its sl
   CHECK(uplink.slots() == 20);
 }
 
+TEST_CASE("a measured rate is the capacity unless the limit is lower") {
+  Uplink uplink(one_round, {});
+  uplink.set_measured(kib_per_second(1024));
+  CHECK(uplink.slots() == 10);
+  uplink.set_limit(kib_per_second(4096));
+  CHECK(uplink.slots() == 10);
+  uplink.set_limit(kib_per_second(256));
+  CHECK(uplink.slots() == 5);
+}
+
 TEST_CASE("a new limit changes the slots at once") {
   Uplink uplink(one_round, kib_per_second(4096));
   CHECK(uplink.slots() == 20);

@@ -53,12 +53,13 @@ TEST_CASE("the only seed is not lost for finishing pieces that liars began") {
   const MadeTorrent torrent{.files = {{{}, random_bytes(8 << 16, 1)}}, .piece_size = 1 << 16};
   Download download(space, way, torrent_file(space, torrent));
   download.process().await("checked");
-  // Each spoils one block, and with all pieces to choose from, they spoil several.
+  // Each spoils one block, and together they spoil every piece.
   std::list<ScriptedPeer> liars;
-  for (int number = 1; number <= 20; ++number) {
+  for (int number = 1; number <= 8; ++number) {
     liars
-        .emplace_back(torrent, ScriptedPeer::Script{"127.0.66." + std::to_string(number),
-                                                    Serves::one_false_block})
+        .emplace_back(torrent, ScriptedPeer::Script{.address = "127.0.66." + std::to_string(number),
+                                                    .serves = Serves::one_false_block,
+                                                    .only_piece = number - 1})
         .dial(download.process().endpoint());
   }
   for (const ScriptedPeer& liar : liars) REQUIRE(eventually([&] { return liar.open == 0; }));

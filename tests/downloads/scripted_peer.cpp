@@ -100,7 +100,8 @@ void ScriptedPeer::talk(int socket, bool dialled) {
   if (!receive_bytes(socket, 68).starts_with(greeting)) return;  // encrypted, or turned away
   if (!dialled) send_bytes(socket, hello);
   ++connections;
-  send_message(socket, 14);  // have all
+  send_message(socket, script_.only_piece ? 15 : 14);  // have none, or all
+  if (script_.only_piece) send_message(socket, 4, to_big_endian(*script_.only_piece, 4));
   const std::string metadata = script_.gives_metadata ? "11:ut_metadatai7e" : "";
   send_message(socket, 20,
                std::string(1, 0) + "d1:md" + metadata + "6:ut_pexi4ee13:metadata_sizei" +

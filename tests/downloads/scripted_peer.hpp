@@ -4,6 +4,7 @@
 #include <atomic>
 #include <list>
 #include <mutex>
+#include <optional>
 #include <thread>
 
 #include "client/base/files.hpp"
@@ -24,6 +25,7 @@ class ScriptedPeer {
     Serves serves = Serves::truth;
     bool gives_metadata = false;
     std::chrono::milliseconds pause{};  // before each block
+    std::optional<int> only_piece;
   };
 
   ScriptedPeer(const MadeTorrent& torrent, Script script);

@@ -11,6 +11,7 @@
 #include "client/cli/display/layout.hpp"
 #include "client/daemon/daemon.hpp"
 #include "client/daemon/http/gate.hpp"
+#include "client/engine/link_watch.hpp"
 #include "client/net/rpc_client.hpp"
 #include "protocol_ext/endpoint.hpp"
 
@@ -75,6 +76,8 @@ std::string status_table(const Json& report) {
     for (const std::string& line : peer_table(peers_in(torrent), INT_MAX))
       text += "     " + line + "\n";
   }
+  // An older daemon tells nothing of it.
+  if (report.contains("link")) text += link_summary(link_from_json(report.at("link"))) + "\n";
   return text;
 }
 

@@ -139,7 +139,7 @@ class Run {
       // A failure has had its one line.
       if (options_.json || !transfer.failure()) statuses.push_back(transfer.status());
     }
-    display_->progress(statuses, last);
+    display_->progress(statuses, engine.link(), last);
   }
 
   void conclude(Engine& engine) const {

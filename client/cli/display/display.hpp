@@ -14,7 +14,8 @@ class Display {
   virtual ~Display() = default;
   virtual void event(const Event& event) = 0;
   // May be called often: each display keeps its own pace. The last call is always shown.
-  virtual void progress(const std::vector<TransferStatus>& transfers, bool last) = 0;
+  virtual void progress(const std::vector<TransferStatus>& transfers, const LinkStatus& link,
+                        bool last) = 0;
 };
 
 // Live on a terminal, and plain lines elsewhere.

@@ -10,6 +10,7 @@
 #include "client/cli/display/layout.hpp"
 #include "client/cli/display/terminal.hpp"
 #include "client/engine/choking_json.hpp"
+#include "client/engine/link_watch.hpp"
 
 namespace plexus::client {
 namespace {
@@ -58,13 +59,15 @@ class JsonDisplay final : public Display {
     if (event.level >= Event::Level::warning) print_diagnostic(event_line(event));
   }
 
-  void progress(const std::vector<TransferStatus>& transfers, bool last) override {
+  void progress(const std::vector<TransferStatus>& transfers, const LinkStatus& link,
+                bool last) override {
     const auto now = std::chrono::steady_clock::now();
     if (!last && now - shown_at_ < std::chrono::milliseconds(900)) return;
     shown_at_ = now;
     for (const TransferStatus& status : transfers) {
       OrderedJson line = begin("progress");
       add_progress(line, status);
+      line["link"] = link_json(link);
       write(line);
     }
   }

@@ -126,6 +126,17 @@ std::vector<std::string> peer_table(const TransferStatus& status, int most_rows)
   return lines;
 }
 
+std::string link_summary(const LinkStatus& link) {
+  const UplinkStatus& up = link.uplink;
+  const std::string upload =
+      up.capacity == choker::Rate()
+          ? "rate not measured"
+          : fmt::format("{} up{}, queue {} ms", format_rate(up.capacity),
+                        up.is_yielding ? " (giving way)" : "", up.queue.count() / 1000);
+  return fmt::format("link: {}; {}", upload,
+                     format_count(link.incoming.tcp + link.incoming.utp, "incoming connection"));
+}
+
 std::string event_line(const Event& event) {
   const char* start = event.level == Event::Level::error     ? "plexus: "
                       : event.level == Event::Level::warning ? "plexus: warning: "

@@ -22,6 +22,7 @@ std::vector<std::string> live_lines(const TransferStatus& status, int columns, b
 std::string plain_line(const TransferStatus& status);
 // Those we serve come first.
 std::vector<std::string> peer_table(const TransferStatus& status, int most_rows);
+std::string link_summary(const LinkStatus& link);
 
 // With the program's name before a warning or an error.
 std::string event_line(const Event& event);

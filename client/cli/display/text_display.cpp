@@ -29,8 +29,10 @@ class TextDisplay final : public Display {
     }
   }
 
-  void progress(const std::vector<TransferStatus>& transfers, bool last) override {
+  void progress(const std::vector<TransferStatus>& transfers, const LinkStatus& link,
+                bool last) override {
     if (quiet_) return;
+    link_line_ = show_peers_ ? "  " + link_summary(link) : "";
     if (const Terminal terminal = Terminal::now(); terminal.live) {
       block_.draw(live_frame(transfers, terminal), terminal);
       if (last) block_.release();
@@ -57,7 +59,7 @@ class TextDisplay final : public Display {
       });
     }
     std::vector<std::vector<std::string>> blocks;
-    int spare = terminal.rows - 1;
+    int spare = terminal.rows - 2;  // less the link's line
     int tables = 0;
     for (const TransferStatus& status : transfers) {
       blocks.push_back(live_lines(status, terminal.columns, terminal.unicode));
@@ -74,6 +76,7 @@ class TextDisplay final : public Display {
       const auto table = peer_table(transfers[i], peer_rows);
       frame.insert(frame.end(), table.begin(), table.end());
     }
+    if (peer_rows >= 1) frame.push_back(link_line_);
     return frame;
   }
 
@@ -83,6 +86,7 @@ class TextDisplay final : public Display {
     const std::string news = std::string(to_string(status.phase)) + status.stalled;
     if (!last && news == logged.news && now - logged.at < std::chrono::seconds(5)) return;
     auto lines = show_peers_ ? peer_table(status, INT_MAX) : std::vector<std::string>();
+    if (!lines.empty()) lines.push_back(link_line_);
     lines.insert(lines.begin(), plain_line(status));
     if (lines == logged.lines) return;
     for (const std::string& line : lines) print_diagnostic(line);
@@ -91,6 +95,7 @@ class TextDisplay final : public Display {
 
   bool show_peers_;
   bool quiet_;
+  std::string link_line_;
   LiveBlock block_;
   std::map<std::string, Logged> logged_;
 };

@@ -207,6 +207,8 @@ std::vector<OptionSpec> make_option_table() {
        store(&Options::transport, one_of<Transport>({{"auto", Transport::automatic},
                                                      {"tcp", Transport::tcp},
                                                      {"utp", Transport::utp}}))},
+      {"no-yield", flag, "", "Network", "Upload at full speed even if the link then lags",
+       store(&Options::yields_upload, std::not_fn(parse_flag))},
       {"no-discovery", flag, "", "Network", "No DHT, LSD, UPnP or NAT-PMP",
        store(&Options::discovery, std::not_fn(parse_flag))},
       {"no-dht", flag, "", "Network", "No DHT", store(&Options::dht, std::not_fn(parse_flag))},

@@ -22,7 +22,7 @@ class MetricsText {
   void add(std::string_view label, std::string_view value, std::int64_t number) {
     text_ += fmt::format("plexus_{}{{{}=\"{}\"}} {}\n", name_, label, value, number);
   }
-  void single(std::string_view name, std::string_view help, std::int64_t number) {
+  void single(std::string_view name, std::string_view help, auto number) {
     begin(name, help);
     text_ += fmt::format("plexus_{} {}\n", name, number);
   }
@@ -86,11 +86,12 @@ Overview overview(const Library& library) {
   return all;
 }
 
-Json status_report(const Library& library) {
+Json status_report(Library& library) {
   Json torrents = Json::array();
   for (const Torrent* torrent : library.torrents()) torrents.push_back(torrent_status(*torrent));
   return {{"version", status_version},
           {"choker", library.options().choker},
+          {"link", link_json(library.engine().link())},
           {"torrents", std::move(torrents)}};
 }
 
@@ -121,6 +122,16 @@ std::string metrics_report(Library& library) {
   metrics.add("event", "dialled", walks.dialled);
   metrics.single("drain_stops_total", "Times that the drain cap stopped a peer.",
                  choking.drain_stops);
+  const LinkStatus& link = library.engine().link();
+  metrics.single("uplink_capacity_bytes_per_second", "What the link carries; 0 until it is full.",
+                 std::llround(link.uplink.capacity.bytes_per_second));
+  metrics.single("uplink_queue_seconds", "The wait in the link's queue.",
+                 choker::to_seconds(link.uplink.queue));
+  metrics.single("uplink_yielding", "1 while we give way to another upload.",
+                 link.uplink.is_yielding ? 1 : 0);
+  metrics.begin("incoming_connections_total", "Connections from beyond the local network.");
+  metrics.add("transport", "tcp", link.incoming.tcp);
+  metrics.add("transport", "utp", link.incoming.utp);
   return metrics.text();
 }
 

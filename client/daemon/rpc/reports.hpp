@@ -23,7 +23,7 @@ struct Overview {
 Overview overview(const Library& library);
 
 // For `plexus status`.
-Json status_report(const Library& library);
+Json status_report(Library& library);
 // In Prometheus's text format. No label holds a stranger's text.
 std::string metrics_report(Library& library);
 

@@ -125,8 +125,9 @@ class ThreadedDisk final : public Disk {
   }
 
   // A piece is read only after its hash, and so after its writes.
-  void async_read(Index index, const lt::peer_request& request,
-                  Handler<lt::disk_buffer_holder, Error> handler, Flags /*flags*/) override {
+  void async_read(Index index, const lt::peer_request& request, ReadHandler handler,
+                  Flags /*flags*/) override {
+    if (on_read) handler = on_read(request.length, std::move(handler));
     const std::shared_ptr<TorrentFiles>& files = use(index)->client.files;
     lt::disk_buffer_holder buffer = make_buffer(request.length);
     if (files->read_if_cached(request, buffer.data())) {
@@ -143,8 +144,7 @@ class ThreadedDisk final : public Disk {
 
   // Not within the call: sending a block can choke its peer, which empties the list of requests
   // that libtorrent is walking.
-  void answer_read_soon(Handler<lt::disk_buffer_holder, Error> handler,
-                        lt::disk_buffer_holder buffer) {
+  void answer_read_soon(ReadHandler handler, lt::disk_buffer_holder buffer) {
     reads_.emplace_back(std::move(handler), std::move(buffer));
     if (reads_.size() > 1) return;
     answer([this] {
@@ -306,7 +306,7 @@ class ThreadedDisk final : public Disk {
   Index next_index_{0};
   std::map<Index, std::shared_ptr<Torrent>> torrents_;
   std::unordered_map<const void*, std::shared_ptr<Torrent>> by_owner_;
-  std::vector<std::pair<Handler<lt::disk_buffer_holder, Error>, lt::disk_buffer_holder>> reads_;
+  std::vector<std::pair<ReadHandler, lt::disk_buffer_holder>> reads_;
   std::shared_ptr<Run> run_;  // being gathered
   std::vector<std::vector<char>> spare_;
   std::vector<std::weak_ptr<lt::disk_observer>> paused_;

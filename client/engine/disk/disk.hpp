@@ -24,6 +24,7 @@ struct DiskClient {
 // For the network thread. It takes resume data on trust.
 class Disk : public PlainDisk {
  public:
+  using ReadHandler = Handler<lt::disk_buffer_holder, Error>;
   using PlainDisk::PlainDisk;
   static std::unique_ptr<Disk> make(lt::io_context& context);
 
@@ -31,6 +32,9 @@ class Disk : public PlainDisk {
   // `torrent` is its handle's native_handle().
   virtual void attach(const void* torrent, DiskClient client) = 0;
   [[nodiscard]] const std::shared_ptr<OpenFiles>& open_files() const { return open_files_; }
+
+  // Optional. Gets the call that hands libtorrent a block of that size, and gives one in its place.
+  std::function<ReadHandler(choker::Bytes, ReadHandler)> on_read;
 
  private:
   std::shared_ptr<OpenFiles> open_files_ = std::make_shared<OpenFiles>();

@@ -1,0 +1,195 @@
+#include "client/engine/uplink/governor.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace plexus::client {
+namespace {
+
+constexpr double target_queue = 0.02;
+constexpr double steering_time = 1;  // in which the queue is brought to its target
+constexpr double deepest_cut = 0.5;
+constexpr double rate_memory = 0.6;
+constexpr double short_rate_memory = 0.25;
+constexpr double least_rate = 4 * choker::kib;
+// Kept while the house uploads, since peers stop giving to one who gives nothing.
+constexpr double least_share = 0.125;
+
+// While there is room, the rate exceeds what is delivered by a share that keeps doubling.
+constexpr double first_growth = 0.005;
+constexpr double growth_doubling_time = 0.5;
+constexpr double longest_growth = 3.3;  // by when it is about a half
+
+// Only an empty queue shows a path's least delay, and how much is to be excused.
+constexpr double emptying_interval = 10;
+constexpr double emptying_cut = 0.9;
+constexpr double empty_queue = 0.008;
+
+constexpr double path_heard_for = 0.6;
+constexpr double path_kept_for = 60;
+
+constexpr double idle_time_to_excuse = 0.05;
+constexpr double first_trial_after = 3;
+constexpr double trial_interval = 30;
+constexpr double trial_length = 2;
+
+double toward(double value, double goal, double span, double memory) {
+  return goal + (value - goal) * std::exp(-span / memory);
+}
+
+}  // namespace
+
+std::optional<choker::Rate> Governor::rate() const {
+  return rate_ > 0 ? std::optional(choker::Rate{rate_}) : std::nullopt;
+}
+
+bool Governor::is_yielding() const { return drain_ && drain_->shared_for > steering_time; }
+
+void Governor::take(const UplinkReading& reading) {
+  const double span = choker::to_seconds(reading.span);
+  if (span <= 0) return;
+  now_ += span;
+  const double delivered = static_cast<double>(reading.delivered) / span;
+  delivered_ = toward(delivered_, delivered, span, rate_memory);
+  just_delivered_ = toward(just_delivered_, delivered, span, short_rate_memory);
+  received_ = toward(received_, static_cast<double>(reading.received) / span, span, rate_memory);
+  if (!measure_queue(reading.delays)) return;
+  if (rate_ > 0) capacity_ = std::max(capacity_, delivered_);
+  if (least_delay_ < empty_queue) emptied_at_ = now_;
+
+  const bool emptying = rate_ > 0 && now_ - emptied_at_ > emptying_interval;
+  if (trial_) {
+    try_link();
+  } else if (queue_ > target_queue || emptying) {
+    drain_link(reading, span);
+  } else {
+    fill_link(reading, span);
+  }
+}
+
+bool Governor::is_heard(const Path& path) const { return now_ - path.heard_at < path_heard_for; }
+
+// False if no path has been heard of lately.
+bool Governor::measure_queue(std::span<const PathDelay> delays) {
+  for (const PathDelay& sample : delays) {
+    Path& path = paths_[sample.path];
+    path.delay = choker::to_seconds(sample.queueing);
+    path.heard_at = now_;
+    path.one_way = sample.one_way;
+  }
+  std::erase_if(paths_,
+                [&](const auto& each) { return now_ - each.second.heard_at > path_kept_for; });
+
+  std::optional<std::pair<bool, double>> least;  // a seasoned path goes before any other
+  for (const auto& [id, path] : paths_) {
+    const std::pair rank(!path.seasoned, path.delay);
+    if (is_heard(path)) least = std::min(least.value_or(rank), rank);
+  }
+  if (!least) return false;
+  least_delay_ = least->second;
+  excused_ = std::min(excused_, least_delay_);
+  queue_ = least_delay_ - excused_;
+  for (auto& [id, path] : paths_) {
+    if (!is_heard(path)) continue;
+    path.seasoned = path.seasoned || least->first || queue_ < target_queue / 2;
+    if (queue_ <= target_queue) path.calm_delay = path.delay - queue_;
+  }
+  return true;
+}
+
+bool Governor::rose_on_all_paths() const {
+  int heard = 0;
+  int alike = 0;
+  bool one_way = false;
+  for (const auto& [id, path] : paths_) {
+    if (!is_heard(path) || !path.seasoned) continue;
+    ++heard;
+    if (std::abs(path.delay - path.calm_delay - queue_) > queue_ / 3) continue;
+    ++alike;
+    one_way = one_way || path.one_way;
+  }
+  // Our own download can fill the way back, which all round trips share too.
+  const bool round_trips_tell = alike >= 2 && received_ < capacity_ / 2;
+  return queue_ > 2 * target_queue && 2 * alike > heard && (one_way || round_trips_tell);
+}
+
+double Governor::steered_rate() const {
+  return delivered_ * std::max(deepest_cut, 1 + (target_queue - queue_) / steering_time);
+}
+
+void Governor::fill_link(const UplinkReading& reading, double span) {
+  drain_.reset();
+  if (rate_ == 0) return;
+  const double room = 1 - queue_ / target_queue;
+  if (reading.held_back) {
+    if (room < 0.5) capacity_ = toward(capacity_, delivered_, span, steering_time);
+    room_for_ = std::min(room_for_ + room * span, longest_growth);
+    const double growth = first_growth * (std::exp2(room_for_ / growth_doubling_time) - 1);
+    rate_ = std::max(least_rate, steered_rate() * (1 + growth));
+  }
+  // What the link has carried before needs no slow search.
+  if (room > 0.5) rate_ = std::max(rate_, std::min(0.95 * capacity_, 2 * rate_));
+}
+
+void Governor::drain_link(const UplinkReading& reading, double span) {
+  if (!drain_) {
+    drain_ = Drain{.rate_before = rate_,
+                   .room_for_before = std::exchange(room_for_, 0),
+                   .trial_due = first_trial_after};
+  }
+  drain_->capacity = std::max({drain_->capacity, delivered_, least_rate});
+  drain_->longest_delay = std::max(drain_->longest_delay, least_delay_);
+  const bool link_has_slowed = queue_ > 2 * target_queue && just_delivered_ < 0.75 * rate_;
+  if (link_has_slowed) {
+    drain_->left_idle = 0;
+    if (!is_yielding()) drain_->capacity = delivered_ = just_delivered_;
+    if (!reading.held_back && just_delivered_ < least_share * capacity_) {
+      capacity_ = toward(capacity_, just_delivered_, span, steering_time);
+    }
+  }
+  const double used = std::max(static_cast<double>(reading.delivered), rate_ * span);
+  rate_ = std::max({steered_rate(), least_share * capacity_, least_rate});
+  if (now_ - emptied_at_ > emptying_interval)
+    rate_ = std::min(rate_, std::max(emptying_cut * drain_->capacity, least_rate));
+
+  if (rose_on_all_paths()) {
+    drain_->shared_for += span;
+    drain_->left_idle = 0;
+    excused_ = 0;
+  } else {
+    drain_->left_idle = std::max(0.0, drain_->left_idle + span - used / drain_->capacity);
+  }
+  // While yielding we leave most of the link at every step, so a moment's doubt must not count.
+  if (drain_->left_idle > (is_yielding() ? steering_time : idle_time_to_excuse)) {
+    excuse_delay();
+  } else if (drain_->shared_for > drain_->trial_due) {
+    drain_->trial_due += trial_interval;
+    trial_ = Trial{now_ + trial_length, least_delay_};
+    rate_ = std::max(capacity_, 2 * rate_);
+  }
+}
+
+// A link that is taken answers with a longer queue, or by not carrying what we send.
+void Governor::try_link() {
+  const bool queue_grew = least_delay_ > trial_->delay_before + 3 * target_queue;
+  if (!queue_grew && now_ < trial_->ends_at) return;
+  trial_.reset();
+  if (!queue_grew && just_delivered_ > 0.85 * rate_) return excuse_delay();
+  rate_ = std::max(least_share * capacity_, least_rate);
+}
+
+// If none of the delay was ours, all goes on as it was before.
+void Governor::excuse_delay() {
+  const bool some_was_ours = drain_->longest_delay - least_delay_ > 2 * target_queue;
+  excused_ = least_delay_;
+  emptied_at_ = now_;
+  queue_ = 0;
+  delivered_ = drain_->capacity;
+  rate_ = some_was_ours ? drain_->capacity : drain_->rate_before;
+  room_for_ = some_was_ours ? 0 : drain_->room_for_before;
+  if (rate_ == 0) capacity_ = 0;
+  drain_.reset();
+}
+
+}  // namespace plexus::client
