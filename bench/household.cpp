@@ -60,7 +60,12 @@ const std::vector<Case> cases{
        setup.peers[0].download = {64 * choker::kib};
        setup.peers[0].queue = 1s;
      }},
-    {"1% loss", steady, [](auto& setup) { setup.home.loss = 0.01; }},
+    {"1% loss, 12 peers", steady,
+     [](auto& setup) {
+       setup.home.loss = 0.01;
+       for (int more = 0; more < 9; ++more) setup.peers.push_back(setup.peers[more]);
+     }},
+    {"1% loss, 3 peers", steady, [](auto& setup) { setup.home.loss = 0.01; }},
 };
 
 std::string spread(const std::vector<Rows>& runs, std::size_t row,

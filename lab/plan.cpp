@@ -102,7 +102,7 @@ Client Plan::client_of(int peer) const {
   return stands_in ? static_cast<Client>(named - client_names.begin()) : group.client;
 }
 
-bool Plan::speaks_utp(int peer) const {
+bool Plan::dials_utp_first(int peer) const {
   const Client client = client_of(peer);
   return client == Client::plexus ? !group_of(peer).honest() : client != Client::aria2;
 }

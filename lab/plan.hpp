@@ -46,9 +46,8 @@ struct Plan {
   }
   // A choker's name may be that of another client, which then takes Plexus's place.
   [[nodiscard]] Client client_of(int peer) const;
-  // Whether its software does, on links. Plexus leaves uTP off, but the adversaries' sessions do
-  // not.
-  [[nodiscard]] bool speaks_utp(int peer) const;
+  // Whether its software does, on links. Plexus does not, but the adversaries' sessions do.
+  [[nodiscard]] bool dials_utp_first(int peer) const;
   [[nodiscard]] std::vector<int> torrents_of(int peer) const;
   // Its address after changing it `turn` times.
   [[nodiscard]] choker::Address address_of(int peer, int turn = 0) const;

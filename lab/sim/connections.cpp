@@ -6,11 +6,16 @@
 namespace plexus::lab::sim {
 namespace {
 
-// libtorrent asks for a hole once its dials over uTP and over TCP have both timed out.
-constexpr Duration wait_before_punching = std::chrono::seconds(20);
+// libtorrent asks for a hole once its dials over uTP and over TCP have both timed out. Plexus gives
+// each less time.
+Duration wait_before_punching(Client client) {
+  return std::chrono::seconds(client == Client::plexus ? 4 : 20);
+}
 
-// Holes are punched for uTP, which Plexus leaves off. aria2 has none, and Transmission no BEP 55.
-bool punches_holes(Client client) { return client >= Client::qbittorrent; }
+// aria2 has no uTP, and Transmission no BEP 55.
+bool punches_holes(Client client) {
+  return client != Client::aria2 && client != Client::transmission;
+}
 
 }  // namespace
 
@@ -60,7 +65,8 @@ bool Connections::connect(Node& caller, Node& callee) {
   if (plan.group_of(callee.peer).reachable()) return open(caller, callee);
   if (plan.group_of(callee.peer).accepts_incoming && punches_holes(plan.client_of(caller.peer)) &&
       punches_holes(plan.client_of(callee.peer))) {
-    call_in(wait_before_punching, {caller.number, callee.endpoint, true});
+    call_in(wait_before_punching(plan.client_of(caller.peer)),
+            {caller.number, callee.endpoint, true});
   }
   return false;
 }
@@ -72,7 +78,9 @@ bool Connections::open(Node& caller, Node& callee) {
     return false;
   }
   const Plan& plan = world_.plan;
-  const bool over_utp = plan.speaks_utp(caller.peer) && plan.speaks_utp(callee.peer);
+  const bool over_utp =
+      (plan.dials_utp_first(caller.peer) || !plan.group_of(callee.peer).reachable()) &&
+      plan.client_of(callee.peer) != Client::aria2;
   const auto attach = [&](Node& node, const Node& other, std::uint16_t port) {
     const choker::PeerId id = node.choker->peer_connected(
         world_.now(), {other.endpoint.address, port}, true, node.key ? other.key : std::nullopt);

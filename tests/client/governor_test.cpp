@@ -12,7 +12,6 @@ ModelLink any_link() {
   const bool one_way = GENERATE(false, true);
   const double rate = GENERATE(128.0 * choker::kib, 1.0 * choker::mib, 8.0 * choker::mib);
   const int seed = GENERATE(1, 2, 3);
-  UNSCOPED_INFO("one way " << one_way << ", rate " << rate << ", seed " << seed);
   ModelLink link(seed);
   link.capacity = rate;
   link.peers.assign(3, {.one_way = one_way});
@@ -20,6 +19,7 @@ ModelLink any_link() {
 }
 
 void check_full_and_quick(ModelLink& link, double within, double share) {
+  CAPTURE(link.capacity, link.peers[0].one_way, within);
   link.run(within - 10);
   const ModelLink::Outcome outcome = link.run(10);
   CHECK(outcome.median_queue < 0.05);
@@ -32,6 +32,27 @@ TEST_CASE("the governor fills a link and keeps its queue short and knows its rat
   check_full_and_quick(link, 600, 0.96);
   CHECK(link.governor.capacity().bytes_per_second == Approx(link.capacity).epsilon(0.1));
   CHECK_FALSE(link.governor.is_yielding());
+}
+
+// Delayed acknowledgements and wireless links add this to every path.
+TEST_CASE("delay that comes and goes whatever we send does not keep the link empty") {
+  ModelLink link = any_link();
+  const double usual = GENERATE(0.01, 0.017, 0.03);
+  const bool alike = GENERATE(false, true);
+  CAPTURE(usual, alike, link.capacity);
+  std::uint64_t seed = 1;
+  for (ModelLink::Peer& peer : link.peers) {
+    peer.elsewhere = [=, random = choker::Random(alike ? seed : ++seed), delay = 0.0,
+                      until = 0.2](double now) mutable {
+      if (now > until)
+        std::tie(delay, until) = std::pair(usual * (0.5 + random.fraction()), now + 0.3);
+      return delay;
+    };
+  }
+  check_full_and_quick(link, 25, 0.9);
+  const ModelLink::Outcome later = link.run(120);
+  CHECK(later.our_share > 0.95);
+  CHECK(later.median_queue < 0.05);
 }
 
 TEST_CASE("a link that is never full is never paced") {

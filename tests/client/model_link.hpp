@@ -134,8 +134,9 @@ class ModelLink {
                         peer.one_way});
     }
     if (++steps_heard_ % 10 != 0) return;
-    // Acknowledgements come in bunches.
-    const double told = acknowledged_ * (0.8 + 0.2 * random_.fraction());
+    // Blocks go to near and far peers in turns, so their acknowledgements come in bunches.
+    const double bunch = std::min<double>(choker::block_size, 0.1 * capacity);
+    const double told = std::max(0.0, acknowledged_ - bunch * random_.fraction());
     acknowledged_ -= told;
     governor.take({client::Governor::reading_interval, std::llround(told),
                    std::llround(download * 10 * step), std::exchange(held_back_, false), delays});

@@ -74,8 +74,9 @@ TEST_CASE("a router forwards our port while we run, by UPnP and by NAT-PMP") {
     return lab::Process({"miniupnpd", "-d", "-f", space / "settings", "-P", space / "pid"}, logged);
   });
 
-  const Arguments get{"get",  "album.torrent", "--listen",
-                      "6881", "--peer",        SmallInternet::endpoint(router)};
+  // From a new port each time, since the router remembers what became of an earlier datagram.
+  const Arguments get{"get",       "album.torrent", "--listen",
+                      "0.0.0.0:0", "--peer",        SmallInternet::endpoint(router)};
   const Arguments seeding{"album.torrent", "--listen", "6881",
                           "--discovery",   "--no-dht", "--no-lsd"};
   const auto fetch = [&](const Arguments& more) {

@@ -42,7 +42,13 @@ class Dialler::Dial final : public lt::peer_plugin {
   const Carrier carrier;
 
  private:
-  void on_connected() override { dialler_->unanswered_.erase(this); }
+  void on_connected() override { awaits_handshake_ = dialler_->unanswered_.erase(this) > 0; }
+  bool on_handshake(lt::span<const char> /*reserved*/) override {
+    awaits_handshake_ = false;
+    for (const Carrier each : {Carrier::tcp, Carrier::utp})
+      dialler_->hung_up_twice_.forget({peer, each});
+    return true;
+  }
 
   void tick() override {
     if (carrier == Carrier::tcp && connection_.is_connecting() && steady_time() >= gives_up_at_ &&
@@ -53,16 +59,19 @@ class Dialler::Dial final : public lt::peer_plugin {
 
   // Afterwards, since libtorrent has yet to write the end of the connection in the peer's record.
   void on_disconnect(const lt::error_code& /*error*/) override {
-    if (dialler_->unanswered_.erase(this) == 0) return;
+    if (dialler_->unanswered_.erase(this) == 0 && !awaits_handshake_) return;
+    const auto after = awaits_handshake_ ? &Dialler::after_hang_up : &Dialler::after_failure;
     boost::asio::post(dialler_->context_->io,
-                      [weak = std::weak_ptr(dialler_), to = peer, failed = carrier] {
-                        if (const auto dialler = weak.lock()) dialler->after_failure(to, failed);
+                      [weak = std::weak_ptr(dialler_), after, to = peer, failed = carrier] {
+                        if (const auto dialler = weak.lock())
+                          std::invoke(after, dialler, to, failed);
                       });
   }
 
   std::shared_ptr<Dialler> dialler_;
   lt::peer_connection_handle connection_;
   choker::Time gives_up_at_;
+  bool awaits_handshake_ = false;
 };
 
 Dialler::Dialler(std::shared_ptr<ReachContext> context, lt::torrent_handle torrent)
@@ -102,6 +111,15 @@ void Dialler::after_failure(const choker::Endpoint& peer, Carrier failed) {
   } else {
     prefer(peer, Carrier::tcp);
     dial_later(torrent_, peer);
+  }
+}
+
+// The first may only mean that the peer wants encryption, or has none: libtorrent takes turns.
+void Dialler::after_hang_up(const choker::Endpoint& peer, Carrier failed) {
+  if (hung_up_.note({peer, failed})) {
+    dial_soon(torrent_, peer, false);
+  } else if (hung_up_twice_.note({peer, failed})) {
+    after_failure(peer, failed);
   }
 }
 

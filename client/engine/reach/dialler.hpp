@@ -46,12 +46,15 @@ class Dialler final : public lt::torrent_plugin, public std::enable_shared_from_
     return context_->dials_tcp && context_->dials_utp && knows_libtorrent_layout();
   }
   void after_failure(const choker::Endpoint& peer, Carrier failed);
+  void after_hang_up(const choker::Endpoint& peer, Carrier failed);
   void prefer(const choker::Endpoint& peer, Carrier carrier);
 
   std::shared_ptr<ReachContext> context_;
   lt::torrent_handle torrent_;
   std::set<Dial*> unanswered_;
   Lately<std::pair<choker::Endpoint, Carrier>> failed_{std::chrono::seconds(30)};
+  Lately<std::pair<choker::Endpoint, Carrier>> hung_up_{std::chrono::minutes(5)};
+  Lately<std::pair<choker::Endpoint, Carrier>> hung_up_twice_{std::chrono::minutes(5)};
   Lately<choker::Endpoint> wants_utp_{std::chrono::minutes(2)};
   unsigned far_peers_ = 0;
 };

@@ -8,10 +8,15 @@ namespace plexus::client {
 namespace {
 
 constexpr double target_queue = 0.02;
+// Wireless links and delayed acknowledgements add delay that comes and goes. So an excuse outlasts
+// a short dip, and only a longer queue begins the pacing, or is taken for another's upload.
+constexpr double jitter = 0.03;
+constexpr double certain_queue = 0.06;
 constexpr double steering_time = 1;  // in which the queue is brought to its target
 constexpr double deepest_cut = 0.5;
 constexpr double rate_memory = 0.6;
 constexpr double short_rate_memory = 0.25;
+constexpr double long_rate_memory = 3;
 constexpr double least_rate = 4 * choker::kib;
 // Kept while the house uploads, since peers stop giving to one who gives nothing.
 constexpr double least_share = 0.125;
@@ -19,6 +24,7 @@ constexpr double least_share = 0.125;
 // While there is room, the rate exceeds what is delivered by a share that keeps doubling.
 constexpr double first_growth = 0.005;
 constexpr double growth_doubling_time = 0.5;
+constexpr double growth_undoing = 3;    // how much faster a queue ends it than room began it
 constexpr double longest_growth = 3.3;  // by when it is about a half
 
 // Only an empty queue shows a path's least delay, and how much is to be excused.
@@ -53,15 +59,19 @@ void Governor::take(const UplinkReading& reading) {
   const double delivered = static_cast<double>(reading.delivered) / span;
   delivered_ = toward(delivered_, delivered, span, rate_memory);
   just_delivered_ = toward(just_delivered_, delivered, span, short_rate_memory);
+  long_delivered_ = toward(long_delivered_, delivered, span, long_rate_memory);
   received_ = toward(received_, static_cast<double>(reading.received) / span, span, rate_memory);
   if (!measure_queue(reading.delays)) return;
-  if (rate_ > 0) capacity_ = std::max(capacity_, delivered_);
-  if (least_delay_ < empty_queue) emptied_at_ = now_;
+  if (rate_ > 0) capacity_ = std::max(capacity_, surely_delivered());
+  bool emptying = rate_ > 0 && now_ - emptied_at_ > emptying_interval;
+  if (least_delay_ < empty_queue) {
+    emptied_at_ = now_;
+    if (std::exchange(emptying, false)) excused_ = 0;
+  }
 
-  const bool emptying = rate_ > 0 && now_ - emptied_at_ > emptying_interval;
   if (trial_) {
     try_link();
-  } else if (queue_ > target_queue || emptying) {
+  } else if (queue_ > (rate_ > 0 ? target_queue : certain_queue) || emptying) {
     drain_link(reading, span);
   } else {
     fill_link(reading, span);
@@ -88,8 +98,8 @@ bool Governor::measure_queue(std::span<const PathDelay> delays) {
   }
   if (!least) return false;
   least_delay_ = least->second;
-  excused_ = std::min(excused_, least_delay_);
-  queue_ = least_delay_ - excused_;
+  excused_ = std::min(excused_, least_delay_ + jitter);
+  queue_ = std::max(0.0, least_delay_ - excused_);
   for (auto& [id, path] : paths_) {
     if (!is_heard(path)) continue;
     path.seasoned = path.seasoned || least->first || queue_ < target_queue / 2;
@@ -111,11 +121,16 @@ bool Governor::rose_on_all_paths() const {
   }
   // Our own download can fill the way back, which all round trips share too.
   const bool round_trips_tell = alike >= 2 && received_ < capacity_ / 2;
-  return queue_ > 2 * target_queue && 2 * alike > heard && (one_way || round_trips_tell);
+  return queue_ > certain_queue && 2 * alike > heard && (one_way || round_trips_tell);
 }
 
 double Governor::steered_rate() const {
   return delivered_ * std::max(deepest_cut, 1 + (target_queue - queue_) / steering_time);
+}
+
+// Acknowledgements come in bunches of a block, which on a slow link is much of delivered_.
+double Governor::surely_delivered() const {
+  return std::max(long_delivered_, delivered_ - choker::block_size / rate_memory / 2);
 }
 
 void Governor::fill_link(const UplinkReading& reading, double span) {
@@ -134,21 +149,24 @@ void Governor::fill_link(const UplinkReading& reading, double span) {
 
 void Governor::drain_link(const UplinkReading& reading, double span) {
   if (!drain_) {
-    drain_ = Drain{.rate_before = rate_,
-                   .room_for_before = std::exchange(room_for_, 0),
-                   .trial_due = first_trial_after};
+    drain_ =
+        Drain{.rate_before = rate_, .room_for_before = room_for_, .trial_due = first_trial_after};
   }
-  drain_->capacity = std::max({drain_->capacity, delivered_, least_rate});
+  const double excess = std::max(0.0, queue_ / target_queue - 1);
+  room_for_ = std::max(0.0, room_for_ - growth_undoing * excess * span);
+  // Above the least rate, or no link would ever seem idle at that one.
+  drain_->capacity = std::max({drain_->capacity, surely_delivered(), 2 * least_rate});
   drain_->longest_delay = std::max(drain_->longest_delay, least_delay_);
   const bool link_has_slowed = queue_ > 2 * target_queue && just_delivered_ < 0.75 * rate_;
   if (link_has_slowed) {
     drain_->left_idle = 0;
-    if (!is_yielding()) drain_->capacity = delivered_ = just_delivered_;
+    if (!is_yielding())
+      drain_->capacity = long_delivered_ = delivered_ = std::max(just_delivered_, least_rate);
     if (!reading.held_back && just_delivered_ < least_share * capacity_) {
       capacity_ = toward(capacity_, just_delivered_, span, steering_time);
     }
   }
-  const double used = std::max(static_cast<double>(reading.delivered), rate_ * span);
+  const double used = std::max(just_delivered_, rate_) * span;
   rate_ = std::max({steered_rate(), least_share * capacity_, least_rate});
   if (now_ - emptied_at_ > emptying_interval)
     rate_ = std::min(rate_, std::max(emptying_cut * drain_->capacity, least_rate));

@@ -78,6 +78,7 @@ class Governor {
   void try_link();
   void excuse_delay();
   [[nodiscard]] double steered_rate() const;
+  [[nodiscard]] double surely_delivered() const;
 
   double now_ = 0;
   std::unordered_map<std::uint64_t, Path> paths_;
@@ -88,6 +89,7 @@ class Governor {
 
   double delivered_ = 0;
   double just_delivered_ = 0;
+  double long_delivered_ = 0;
   double received_ = 0;
   double capacity_ = 0;
   double rate_ = 0;

@@ -15,16 +15,16 @@ TEST_CASE("Simulated peers behind NATs meet only if they and a common neighbour 
   };
   CHECK(straight_from_seed("libtorrent", "") > 6 * choker::mib);
   CHECK(straight_from_seed("libtorrent", ", client = 'aria2'") == 0);
-  CHECK(straight_from_seed("stock", ", client = 'libtorrent'") == 0);
+  CHECK(straight_from_seed("stock", ", client = 'libtorrent'") > 6 * choker::mib);
 }
 
 TEST_CASE(
     "A simulated libtorrent seed gives most of its link to the one peer that speaks only TCP") {
-  const Run run =
-      simulate(swarm_of("size = '64M'\nstop = 'time-limit'\ntime_limit = 100",
-                        {"upload = '256K', pieces = 1, client = 'libtorrent'",
-                         "upload = '1K', count = 3, client = 'libtorrent'", "upload = '1K'"}),
-               "stock");
+  const Run run = simulate(swarm_of("size = '64M'\nstop = 'time-limit'\ntime_limit = 100",
+                                    {"upload = '256K', pieces = 1, client = 'libtorrent'",
+                                     "upload = '1K', count = 3, client = 'libtorrent'",
+                                     "upload = '1K', client = 'aria2'"}),
+                           "stock");
   const auto& sent = run.result.peers[0].sent_to_group;
   CHECK(sent[2] > 4 * sent[1]);
 }
