@@ -37,7 +37,7 @@ TEST_CASE("the governor fills a link and keeps its queue short and knows its rat
 // Delayed acknowledgements and wireless links add this to every path.
 TEST_CASE("delay that comes and goes whatever we send does not keep the link empty") {
   ModelLink link = any_link();
-  const double usual = GENERATE(0.01, 0.017, 0.03);
+  const double usual = GENERATE(0.01, 0.017, 0.035);
   const bool alike = GENERATE(false, true);
   CAPTURE(usual, alike, link.capacity);
   std::uint64_t seed = 1;
@@ -59,6 +59,15 @@ TEST_CASE("a link that is never full is never paced") {
   ModelLink link = any_link();
   link.demand = link.capacity / 2;
   link.run(120);
+  CHECK_FALSE(link.governor.rate());
+}
+
+TEST_CASE("the burst of a slow start does not begin the pacing") {
+  ModelLink link = any_link();
+  link.demand = link.capacity / 2;
+  for (ModelLink::Peer& peer : link.peers)
+    peer.elsewhere = [](double now) { return now > 1 && now < 1.3 ? 0.1 : 0.0; };
+  link.run(5);
   CHECK_FALSE(link.governor.rate());
 }
 

@@ -75,6 +75,13 @@ lt::session stock_session(bool speaks_utp, bool keeps_data) {
 Household::Household(const Setup& setup)
     : upload_(setup.home.upload),
       internet_(links_of(setup), setup.seed),
+      tracker_(
+          internet_.on(server_host,
+                       [] {
+                         return std::make_unique<Tracker>(TrackerOptions{
+                             .peers = {SmallInternet::endpoint(home_host)},
+                             .host = protocol_ext::to_string(SmallInternet::address(server_host))});
+                       })),
       reflector_(internet_.on(server_host,
                               [] {
                                 return std::jthread([socket = lab::open_datagram_socket(7)](
@@ -87,7 +94,7 @@ Household::Household(const Setup& setup)
                               })),
       probe_(internet_.on(home_host, [] { return lab::open_datagram_socket(0); })),
       idle_round_trip_(median_round_trip(1s)) {
-  write_torrent_of_zeros(space_, upload_.over(100s));
+  write_torrent_of_zeros(space_, upload_.over(setup.content));
   lt::add_torrent_params torrent = torrent_of_zeros(space_);
   internet_.on(home_host, [&] {
     if (!setup.seed_is_libtorrent) {
@@ -97,9 +104,17 @@ Household::Household(const Setup& setup)
     const auto seed = sessions_.emplace_back(stock_session(true, true)).add_torrent(torrent);
     while (!seed.status({}).is_seeding) std::this_thread::sleep_for(50ms);
   });
-  torrent.peers = {protocol_ext::to_asio({SmallInternet::address(home_host), 6881})};
+  torrent.trackers = {tracker_->url()};
   for (int peer = 0; peer < std::ssize(setup.peers); ++peer) {
     internet_.on(first_peer_host + peer, [&] {
+      if (setup.peers_are_plexus) {
+        const std::string folder = "peer-" + std::to_string(peer);
+        plexus_peers_.push_back(
+            space_.start({"get", "zeros.torrent", "-d", folder, "--state", folder, "--no-pex",
+                          "--listen", "6881", "--tracker", tracker_->url()}));
+        plexus_peers_.back().await("listening");
+        return;
+      }
       lt::session& session = sessions_.emplace_back(stock_session(setup.peers_speak_utp, false));
       downloads_.push_back(session.add_torrent(torrent));
     });
@@ -148,6 +163,14 @@ Household::Figures Household::watch(choker::Duration span) {
 
 void Household::set_upload(choker::Rate rate) {
   internet_.relay().set_upload(home_host, upload_ = rate);
+}
+
+double Household::await_downloads() {
+  const auto start = std::chrono::steady_clock::now();
+  for (Running& peer : plexus_peers_) peer.await("complete");
+  for (const lt::torrent_handle& each : downloads_)
+    eventually([&] { return each.status({}).is_seeding; });
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }
 
 choker::Bytes Household::download_at_home() {

@@ -1,13 +1,15 @@
-// A seed on a home link, libtorrent peers that download from it without end, and the rest of the
+// A seed on a home link, peers that download from it alone, and the rest of the
 // house, which measures its round trips and may upload too.
 #pragma once
 
 #include <atomic>
+#include <list>
 
 #include <libtorrent/session.hpp>
 
 #include "tests/support/program.hpp"
 #include "tests/support/small_internet.hpp"
+#include "tests/support/tracker.hpp"
 
 namespace plexus::test {
 
@@ -21,8 +23,10 @@ class Household {
                                       {.delay = std::chrono::milliseconds(35)},
                                       {.delay = std::chrono::milliseconds(70)}};
     bool peers_speak_utp = true;
-    bool seed_is_libtorrent = false;  // at its defaults
-    Arguments options;                // of `plexus seed`
+    bool peers_are_plexus = false;
+    choker::Duration content = std::chrono::seconds(100);  // at the link's rate
+    bool seed_is_libtorrent = false;                       // at its defaults
+    Arguments options;                                     // of `plexus seed`
     std::uint64_t seed = 1;
   };
   struct Figures {
@@ -39,6 +43,8 @@ class Household {
   // With one connection of CUBIC.
   void start_other_upload();
   void end_other_upload() { other_upload_ = {}; }
+  // The seconds from now until the last peer has all.
+  double await_downloads();
   // By a peer on the seed's own network. Gives the size, once it has all.
   choker::Bytes download_at_home();
   Running& plexus() { return *plexus_; }
@@ -50,10 +56,12 @@ class Household {
   choker::Rate upload_;
   Workspace space_;
   SmallInternet internet_;
+  std::unique_ptr<Tracker> tracker_;  // names the seed alone
   std::jthread reflector_;
   client::Descriptor probe_;
   double idle_round_trip_ = 0;
   std::optional<Running> plexus_;
+  std::list<Running> plexus_peers_;
   std::vector<lt::session> sessions_;
   std::vector<lt::torrent_handle> downloads_;
   std::atomic<choker::Bytes> other_uploaded_ = 0;

@@ -12,7 +12,8 @@ constexpr double target_queue = 0.02;
 // a short dip, and only a longer queue begins the pacing, or is taken for another's upload.
 constexpr double jitter = 0.03;
 constexpr double certain_queue = 0.06;
-constexpr double steering_time = 1;  // in which the queue is brought to its target
+constexpr double slow_start_burst = 0.5;  // a queue that is gone by then tells nothing of the rate
+constexpr double steering_time = 1;       // in which the queue is brought to its target
 constexpr double deepest_cut = 0.5;
 constexpr double rate_memory = 0.6;
 constexpr double short_rate_memory = 0.25;
@@ -62,6 +63,11 @@ void Governor::take(const UplinkReading& reading) {
   long_delivered_ = toward(long_delivered_, delivered, span, long_rate_memory);
   received_ = toward(received_, static_cast<double>(reading.received) / span, span, rate_memory);
   if (!measure_queue(reading.delays)) return;
+  if (queue_ <= certain_queue) uncertain_at_ = now_;
+  const bool is_just_full =
+      reading.held_back && queue_ > target_queue / 2 && queue_ < certain_queue;
+  if (is_just_full && !is_yielding())
+    capacity_ = toward(capacity_, delivered_, span, steering_time);
   if (rate_ > 0) capacity_ = std::max(capacity_, surely_delivered());
   bool emptying = rate_ > 0 && now_ - emptied_at_ > emptying_interval;
   if (least_delay_ < empty_queue) {
@@ -71,7 +77,8 @@ void Governor::take(const UplinkReading& reading) {
 
   if (trial_) {
     try_link();
-  } else if (queue_ > (rate_ > 0 ? target_queue : certain_queue) || emptying) {
+  } else if (emptying ||
+             (rate_ > 0 ? queue_ > target_queue : now_ - uncertain_at_ > slow_start_burst)) {
     drain_link(reading, span);
   } else {
     fill_link(reading, span);
@@ -138,7 +145,6 @@ void Governor::fill_link(const UplinkReading& reading, double span) {
   if (rate_ == 0) return;
   const double room = 1 - queue_ / target_queue;
   if (reading.held_back) {
-    if (room < 0.5) capacity_ = toward(capacity_, delivered_, span, steering_time);
     room_for_ = std::min(room_for_ + room * span, longest_growth);
     const double growth = first_growth * (std::exp2(room_for_ / growth_doubling_time) - 1);
     rate_ = std::max(least_rate, steered_rate() * (1 + growth));

@@ -86,6 +86,7 @@ class Governor {
   double excused_ = 0;
   double queue_ = 0;  // the least delay, less what is excused
   double emptied_at_ = 0;
+  double uncertain_at_ = 0;  // when the queue was last too short to begin the pacing
 
   double delivered_ = 0;
   double just_delivered_ = 0;
