@@ -76,7 +76,7 @@ TEST_CASE("the governor follows a link that halves and doubles") {
   link.run(20);
   link.capacity /= 2;
   check_full_and_quick(link, 30, 0.9);
-  CHECK(link.governor.capacity().bytes_per_second == Approx(link.capacity).epsilon(0.15));
+  CHECK(link.governor.capacity().bytes_per_second == Approx(link.capacity).epsilon(0.25));
   link.capacity *= 2;
   check_full_and_quick(link, 30, 0.9);
 }

@@ -64,10 +64,6 @@ void Governor::take(const UplinkReading& reading) {
   received_ = toward(received_, static_cast<double>(reading.received) / span, span, rate_memory);
   if (!measure_queue(reading.delays)) return;
   if (queue_ <= certain_queue) uncertain_at_ = now_;
-  const bool is_just_full =
-      reading.held_back && queue_ > target_queue / 2 && queue_ < certain_queue;
-  if (is_just_full && !is_yielding())
-    capacity_ = toward(capacity_, delivered_, span, steering_time);
   if (rate_ > 0) capacity_ = std::max(capacity_, surely_delivered());
   bool emptying = rate_ > 0 && now_ - emptied_at_ > emptying_interval;
   if (least_delay_ < empty_queue) {
@@ -145,6 +141,7 @@ void Governor::fill_link(const UplinkReading& reading, double span) {
   if (rate_ == 0) return;
   const double room = 1 - queue_ / target_queue;
   if (reading.held_back) {
+    if (room < 0.5) capacity_ = toward(capacity_, delivered_, span, steering_time);
     room_for_ = std::min(room_for_ + room * span, longest_growth);
     const double growth = first_growth * (std::exp2(room_for_ / growth_doubling_time) - 1);
     rate_ = std::max(least_rate, steered_rate() * (1 + growth));
