@@ -15,7 +15,7 @@ struct Unchoke {
   Reason reason = Reason::repaying;
   // The driver starts no block once Peer::sent has reached this. The peer stays unchoked.
   Bytes limit = unlimited;
-  // Its share of our upload against the others'. Only the simulator can honour it.
+  // Its share of our upload against the others'. It holds while the upload is paced.
   double weight = 1;
 };
 

@@ -72,6 +72,11 @@ bool PeerLink::granted() const {
   return peer != nullptr && peer->unchoked && peer->sent < peer->limit;
 }
 
+double PeerLink::weight_of(const lt::peer_connection_handle& connection) {
+  const auto* link = dynamic_cast<const PeerLink*>(connection.find_plugin("plexus"));
+  return link != nullptr && link->granted() ? link->state()->weight : 1;
+}
+
 PeerReport PeerLink::report() const {
   lt::peer_info info;
   connection_.get_peer_info(info);

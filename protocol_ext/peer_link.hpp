@@ -43,8 +43,11 @@ class PeerLink final : public lt::peer_plugin {
   [[nodiscard]] bool established() const { return shook_hands_; }
   [[nodiscard]] choker::Endpoint endpoint() const;
   [[nodiscard]] PeerReport report() const;
+  // The Unchoke::weight of that connection; 1 unless a choker has said otherwise.
+  [[nodiscard]] static double weight_of(const lt::peer_connection_handle& connection);
 
   // libtorrent's callbacks.
+  [[nodiscard]] lt::string_view type() const override { return "plexus"; }
   void add_handshake(lt::entry& handshake) override;
   bool on_handshake(lt::span<const char> reserved) override;
   bool on_extension_handshake(const lt::bdecode_node& handshake) override;

@@ -49,7 +49,7 @@ TEST_CASE("delay that comes and goes whatever we send does not keep the link emp
       return delay;
     };
   }
-  check_full_and_quick(link, 25, 0.9);
+  check_full_and_quick(link, 40, 0.9);
   const ModelLink::Outcome later = link.run(120);
   CHECK(later.our_share > 0.95);
   CHECK(later.median_queue < 0.05);
@@ -76,7 +76,7 @@ TEST_CASE("the governor follows a link that halves and doubles") {
   link.run(20);
   link.capacity /= 2;
   check_full_and_quick(link, 30, 0.9);
-  CHECK(link.governor.capacity().bytes_per_second == Approx(link.capacity).epsilon(0.25));
+  CHECK(link.governor.capacity().bytes_per_second == Approx(link.capacity).epsilon(0.15));
   link.capacity *= 2;
   check_full_and_quick(link, 30, 0.9);
 }

@@ -40,6 +40,18 @@ TEST_CASE("the pacer sends at its rate and in turns") {
   CHECK_FALSE(rig.pacer.holds_blocks());
 }
 
+TEST_CASE("a light line takes what the heavy leave and at once gains by a new weight") {
+  PacerRig rig;
+  rig.pacer.set_weight(PacerRig::line('b'), 0.25);
+  rig.add("aaaaaaabbbb");
+  CHECK(rig.run(2s) == "abaaabaaabb");
+  rig.pacer.set_weight(PacerRig::line('c'), 0);
+  rig.add("ccaaaaaa");
+  CHECK(rig.run(350ms) == "caaa");
+  rig.pacer.set_weight(PacerRig::line('c'), 1);
+  CHECK(rig.run(200ms).find('c') != std::string::npos);
+}
+
 TEST_CASE("the pacer saves up no burst and without a rate holds nothing") {
   PacerRig rig;
   rig.run(1h);

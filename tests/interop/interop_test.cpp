@@ -119,11 +119,12 @@ TEST_CASE("Plexus downloads from stock libtorrent by magnet link") {
   check_download(space, {link, "--peer", fmt::format("127.0.200.1:{}", session.listen_port())});
 }
 
-TEST_CASE("stock libtorrent downloads from Plexus and ends up on TCP") {
+TEST_CASE("stock libtorrent downloads from Plexus over uTP, unless that is off") {
+  const std::string transport = GENERATE("auto", "tcp");
   Workspace space;
   space.write_album();
   space.create("album", {"--format", "hybrid"});
-  Running seed = space.seed({"album.torrent", "--upload-limit", "1M"});
+  Running seed = space.seed({"album.torrent", "--upload-limit", "1M", "--transport", transport});
   const Json listening = seed.await("listening");
   lt::session session(stock_settings("127.0.200.1:0"));
   const auto torrent = add_album(session, space, "copy");
@@ -138,7 +139,7 @@ TEST_CASE("stock libtorrent downloads from Plexus and ends up on TCP") {
     }
     return torrent.status().is_seeding && space.has_copy("copy");
   }));
-  CHECK_FALSE(data_over_utp);
+  CHECK(data_over_utp == (transport == "auto"));
 }
 
 TEST_CASE("Plexus downloads from aria2") {

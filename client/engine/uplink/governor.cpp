@@ -64,7 +64,7 @@ void Governor::take(const UplinkReading& reading) {
   received_ = toward(received_, static_cast<double>(reading.received) / span, span, rate_memory);
   if (!measure_queue(reading.delays)) return;
   if (queue_ <= certain_queue) uncertain_at_ = now_;
-  if (rate_ > 0) capacity_ = std::max(capacity_, surely_delivered());
+  follow_capacity(reading.held_back, span);
   bool emptying = rate_ > 0 && now_ - emptied_at_ > emptying_interval;
   if (least_delay_ < empty_queue) {
     emptied_at_ = now_;
@@ -79,6 +79,14 @@ void Governor::take(const UplinkReading& reading) {
   } else {
     fill_link(reading, span);
   }
+}
+
+void Governor::follow_capacity(bool held_back, double span) {
+  if (rate_ == 0) return;
+  const bool is_just_full = held_back && queue_ > target_queue / 2 && queue_ < certain_queue;
+  if (is_just_full && !is_yielding())
+    capacity_ = toward(capacity_, delivered_, span, steering_time);
+  capacity_ = std::max(capacity_, surely_delivered());
 }
 
 bool Governor::is_heard(const Path& path) const { return now_ - path.heard_at < path_heard_for; }
@@ -141,7 +149,6 @@ void Governor::fill_link(const UplinkReading& reading, double span) {
   if (rate_ == 0) return;
   const double room = 1 - queue_ / target_queue;
   if (reading.held_back) {
-    if (room < 0.5) capacity_ = toward(capacity_, delivered_, span, steering_time);
     room_for_ = std::min(room_for_ + room * span, longest_growth);
     const double growth = first_growth * (std::exp2(room_for_ / growth_doubling_time) - 1);
     rate_ = std::max(least_rate, steered_rate() * (1 + growth));

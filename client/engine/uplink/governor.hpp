@@ -71,6 +71,7 @@ class Governor {
   };
 
   bool measure_queue(std::span<const PathDelay> delays);
+  void follow_capacity(bool held_back, double span);
   [[nodiscard]] bool is_heard(const Path& path) const;
   [[nodiscard]] bool rose_on_all_paths() const;
   void fill_link(const UplinkReading& reading, double span);

@@ -1,11 +1,11 @@
-// Lets blocks go at a given rate, in turns among the peers that have some waiting. Pure.
+// Lets blocks go at a given rate, in weighted turns among the peers that have some waiting. Pure.
 #pragma once
 
 #include <deque>
 #include <functional>
+#include <map>
 #include <optional>
 #include <unordered_map>
-#include <unordered_set>
 
 #include "choker/units.hpp"
 
@@ -18,6 +18,8 @@ class Pacer {
   // Empty: all go at once.
   void set_rate(std::optional<choker::Rate> rate, choker::Time now);
   void add(Line line, choker::Bytes size, std::function<void()> send);
+  // Its share against the others'. What one does not use goes to the rest.
+  void set_weight(Line line, double weight);
   // A line that is closed keeps its blocks, and misses its turns.
   void set_open(Line line, bool is_open);
   void drop(Line line);
@@ -32,14 +34,23 @@ class Pacer {
     std::function<void()> send;
   };
 
+  struct Queue {
+    std::deque<Block> blocks;
+    double weight = 1;
+    double turn = 0;  // a block puts it off by its size over the weight
+    bool is_open = true;
+  };
+
   void earn(choker::Time now);
+  void join_turns(Line line, Queue& queue);
+  void leave_turns(Line line);
 
   std::optional<choker::Rate> rate_;
   double credit_ = 0;  // in bytes; a block goes unless it is negative
   choker::Time earned_at_;
-  std::unordered_map<Line, std::deque<Block>> lines_;  // none is empty
-  std::unordered_set<Line> closed_;
-  std::deque<Line> turns_;  // of the open ones among those
+  std::unordered_map<Line, Queue> lines_;
+  std::multimap<double, Line> turns_;  // of the open lines that have blocks
+  double turn_ = 0;                    // of the block that went last
 };
 
 }  // namespace plexus::client

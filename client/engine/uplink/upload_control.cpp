@@ -5,6 +5,7 @@
 
 #include "client/engine/internals.hpp"
 #include "protocol_ext/endpoint.hpp"
+#include "protocol_ext/peer_link.hpp"
 
 namespace plexus::client {
 namespace {
@@ -28,6 +29,7 @@ class UploadControl::Connection final : public lt::peer_plugin,
       : control_(std::move(control)), peer_(std::move(peer)) {}
 
   [[nodiscard]] bool is_paced() const { return path_ && !path_->is_near; }
+  [[nodiscard]] double weight() const { return protocol_ext::PeerLink::weight_of(peer_); }
 
  private:
   bool on_handshake(lt::span<const char> /*reserved*/) override {
@@ -142,6 +144,7 @@ Disk::ReadHandler UploadControl::hold(choker::Bytes size, Disk::ReadHandler deli
              lt::disk_buffer_holder bytes, const lt::storage_error& error) {
     if (error || !peer->is_paced()) return deliver(std::move(bytes), error);
     const auto block = std::make_shared<lt::disk_buffer_holder>(std::move(bytes));
+    self->pacer_.set_weight(peer.get(), peer->weight());
     self->pacer_.add(peer.get(), size, [=] { deliver(std::move(*block), lt::storage_error()); });
     self->send_due();
   };
