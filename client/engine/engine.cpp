@@ -199,9 +199,9 @@ void Engine::reconfigure(const EngineSettings& options) {
   }
 }
 
-bool Engine::waits_for_disk() const {
+bool Engine::needs_polling() const {
   return std::any_of(context_.awake.begin(), context_.awake.end(),
-                     [](const Transfer* transfer) { return transfer->waits_for_disk(); });
+                     [](const Transfer* transfer) { return transfer->needs_polling(); });
 }
 
 bool Engine::step(choker::Duration patience) {

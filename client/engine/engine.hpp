@@ -18,7 +18,7 @@ class Membership;
 
 class Engine {
  public:
-  static constexpr std::chrono::milliseconds disk_poll_interval{5};
+  static constexpr std::chrono::milliseconds poll_interval{5};
   static constexpr std::chrono::milliseconds refresh_interval{500};
 
   // Throws Failure if it cannot listen, or cannot use a state folder that was named.
@@ -45,10 +45,10 @@ class Engine {
 
   // Handles what has happened, waiting a moment if nothing has. True if the transfers' status
   // was refreshed, which is twice a second.
-  bool step() { return step(waits_for_disk() ? disk_poll_interval : alert_patience); }
+  bool step() { return step(needs_polling() ? poll_interval : alert_patience); }
   bool step(choker::Duration patience);
-  // While it does, step() is due at disk_poll_interval, since no alert will tell of the end.
-  [[nodiscard]] bool waits_for_disk() const;
+  // While it does, step() is due at poll_interval, since no alert will tell of the end.
+  [[nodiscard]] bool needs_polling() const;
   // Saves what is not a transfer's own. Also done once a minute.
   void save();
 

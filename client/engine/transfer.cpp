@@ -394,9 +394,11 @@ void Transfer::report_kept_files() const {
   }
 }
 
-bool Transfer::waits_for_disk() const {
+bool Transfer::needs_polling() const {
   const auto* leaving = std::get_if<Leaving>(&state_);
-  return leaving != nullptr ? leaving->step == Leaving::Step::sync : phase() == Phase::syncing;
+  if (leaving == nullptr) return phase() == Phase::syncing;
+  return leaving->step == Leaving::Step::sync ||
+         (leaving->step == Leaving::Step::announces_end && !trackers_.farewell().awaits_answer());
 }
 
 bool Transfer::at_rest() const {

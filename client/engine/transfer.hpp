@@ -63,14 +63,14 @@ class Transfer {
   // Empty while data arrives.
   [[nodiscard]] std::string why_idle() const;
   [[nodiscard]] bool lacks_peers() const { return !complete() && progress_.facts.connected == 0; }
-  [[nodiscard]] bool waits_for_disk() const;
+  [[nodiscard]] bool needs_polling() const;
   // Stopped, or a seed that nobody is connected to: it needs no refresh() until there is news.
   [[nodiscard]] bool at_rest() const;
   [[nodiscard]] bool owes_farewell() const { return trackers_.farewell().is_owed(); }
   [[nodiscard]] bool is_news(const lt::torrent_status& now) const { return progress_.is_news(now); }
 
   void on_alert(const lt::torrent_alert& alert);
-  // Due after each batch of alerts, and often while waits_for_disk().
+  // Due after each batch of alerts, and often while needs_polling().
   void poll();
   // Due twice a second, unless at_rest().
   void refresh(const lt::torrent_status& now, protocol_ext::TorrentReport choking);

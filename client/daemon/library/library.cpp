@@ -330,7 +330,7 @@ void Library::close() {
   const auto ready = [](const Torrent* torrent) { return torrent->ready_to_close(); };
   for (advance_torrents(); !leaving_.empty() || !std::all_of(queue_.begin(), queue_.end(), ready);
        advance_torrents()) {
-    engine_.step(Engine::disk_poll_interval);
+    engine_.step(Engine::poll_interval);
     for (Torrent* torrent : queue_) torrent->prepare_to_close();
   }
   context_.unsaved.merge(context_.counting);

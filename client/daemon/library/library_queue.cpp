@@ -45,7 +45,7 @@ choker::Duration Library::step() {
   if (std::exchange(context_.queue_changed, false)) run_queue();
   save_in_time();
   if (context_.queue_changed || !context_.stirred.empty()) return {};
-  return engine_.waits_for_disk() ? Engine::disk_poll_interval : Engine::refresh_interval;
+  return engine_.needs_polling() ? Engine::poll_interval : Engine::refresh_interval;
 }
 
 void Library::advance_torrents() {
