@@ -55,6 +55,13 @@ TEST_CASE("delay that comes and goes whatever we send does not keep the link emp
   CHECK(later.median_queue < 0.05);
 }
 
+TEST_CASE("acknowledgements that loss holds back are not taken for a faster link") {
+  ModelLink link = any_link();
+  link.loss_wait = 0.15;
+  check_full_and_quick(link, 25, 0.9);
+  for (int minute = 0; minute < 3; ++minute) check_full_and_quick(link, 60, 0.9);
+}
+
 TEST_CASE("a link that is never full is never paced") {
   ModelLink link = any_link();
   link.demand = link.capacity / 2;

@@ -34,6 +34,7 @@ class ModelLink {
   double longest_queue = 0.5;
   double demand = 1e12;
   double download = 0;
+  double loss_wait = 0;        // for which a lost packet holds back the acknowledgements behind it
   bool house_uploads = false;  // with one connection of a loss-based TCP
   std::vector<Peer> peers;
   client::Governor governor;
@@ -136,7 +137,8 @@ class ModelLink {
     if (++steps_heard_ % 10 != 0) return;
     // Blocks go to near and far peers in turns, so their acknowledgements come in bunches.
     const double bunch = std::min<double>(choker::block_size, 0.1 * capacity);
-    const double told = std::max(0.0, acknowledged_ - bunch * random_.fraction());
+    if (random_.fraction() < 0.4) held_by_loss_ = loss_wait * capacity * random_.fraction();
+    const double told = std::max(0.0, acknowledged_ - held_by_loss_ - bunch * random_.fraction());
     acknowledged_ -= told;
     governor.take({client::Governor::reading_interval, std::llround(told),
                    std::llround(download * 10 * step), std::exchange(held_back_, false), delays});
@@ -151,6 +153,7 @@ class ModelLink {
   double queued_ = 0;
   std::deque<Parcel> on_the_way_;
   double acknowledged_ = 0;
+  double held_by_loss_ = 0;
   bool held_back_ = false;
   int steps_heard_ = 0;
 };

@@ -30,12 +30,13 @@ constexpr double longest_growth = 3.3;  // by when it is about a half
 
 // Only an empty queue shows a path's least delay, and how much is to be excused.
 constexpr double emptying_interval = 10;
-constexpr double emptying_cut = 0.9;
+constexpr double emptying_cut = 0.85;
 constexpr double empty_queue = 0.008;
 
 constexpr double path_heard_for = 0.6;
 constexpr double path_kept_for = 60;
 
+constexpr double full_use = 0.96;  // since the capacity is known no better
 constexpr double idle_time_to_excuse = 0.05;
 constexpr double first_trial_after = 3;
 constexpr double trial_interval = 30;
@@ -61,6 +62,7 @@ void Governor::take(const UplinkReading& reading) {
   delivered_ = toward(delivered_, delivered, span, rate_memory);
   just_delivered_ = toward(just_delivered_, delivered, span, short_rate_memory);
   long_delivered_ = toward(long_delivered_, delivered, span, long_rate_memory);
+  unevenness_ = toward(unevenness_, std::abs(delivered - delivered_), span, long_rate_memory);
   received_ = toward(received_, static_cast<double>(reading.received) / span, span, rate_memory);
   if (!measure_queue(reading.delays)) return;
   if (queue_ <= certain_queue) uncertain_at_ = now_;
@@ -139,9 +141,9 @@ double Governor::steered_rate() const {
   return delivered_ * std::max(deepest_cut, 1 + (target_queue - queue_) / steering_time);
 }
 
-// Acknowledgements come in bunches of a block, which on a slow link is much of delivered_.
+// Acknowledgements come in bunches, above all on a slow or lossy link.
 double Governor::surely_delivered() const {
-  return std::max(long_delivered_, delivered_ - choker::block_size / rate_memory / 2);
+  return std::max(long_delivered_, delivered_ - 0.75 * unevenness_);
 }
 
 void Governor::fill_link(const UplinkReading& reading, double span) {
@@ -186,7 +188,8 @@ void Governor::drain_link(const UplinkReading& reading, double span) {
     drain_->left_idle = 0;
     excused_ = 0;
   } else {
-    drain_->left_idle = std::max(0.0, drain_->left_idle + span - used / drain_->capacity);
+    drain_->left_idle =
+        std::max(0.0, drain_->left_idle + span * full_use - used / drain_->capacity);
   }
   // While yielding we leave most of the link at every step, so a moment's doubt must not count.
   if (drain_->left_idle > (is_yielding() ? steering_time : idle_time_to_excuse)) {

@@ -92,6 +92,7 @@ class Governor {
   double delivered_ = 0;
   double just_delivered_ = 0;
   double long_delivered_ = 0;
+  double unevenness_ = 0;  // by how much a reading differs from delivered_
   double received_ = 0;
   double capacity_ = 0;
   double rate_ = 0;
