@@ -61,6 +61,8 @@ class Choker {
   void message_received(Time now, PeerId id, const Message& message);
   // A tracker's counts.
   void swarm_reported(Time now, int seeds, int downloaders);
+  // Asked before each request of an unchoked peer is served, if the peer can be told no (BEP 6).
+  virtual bool declines(PeerId /*id*/, PieceIndex /*piece*/, Bytes /*offset*/) { return false; }
   // Due at next_wake(); harmless at any other time.
   void wake(Time now);
 

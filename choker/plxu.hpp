@@ -1,8 +1,7 @@
-// The default choker: PLXU made fit for real swarms. docs/chokers.md gives the reasons.
+// The default choker: an order, not a gate. docs/chokers.md has it on one page.
 //
-// Every byte that we send has a cause: it repays, it is a gift from a bounded purse, it is a
-// starter piece, or nobody with a better claim wanted it. This file keeps the books and turns
-// claims into slots; plxu_trading.cpp and plxu_seeding.cpp say who has a claim.
+// plxu.cpp keeps each peer's account, plxu_claims.cpp says what claim it gives, and plxu_slots.cpp
+// serves the claims in order. plxu_walks.cpp and plxu_starters.cpp bring in strangers.
 #pragma once
 
 #include <deque>
@@ -21,24 +20,26 @@ class Plxu : public WalkingChoker {
   explicit Plxu(Setup setup);
 
   [[nodiscard]] bool follows_announcements() const override { return seeding() && use_.evidence; }
+  bool declines(PeerId id, PieceIndex piece, Bytes offset) override;
 
  protected:
   struct Claim {
     const Peer* peer;
     Reason reason;
-    double rank;  // lowest first
-    Bytes room;   // how much more it may have
+    double rank;        // lowest first
+    Bytes room;         // how much more it may have
+    double weight = 1;  // its share of the link against the others'
   };
 
   // Added to a rank, puts the claim after all the ordinary ones of its list.
   static constexpr double behind_the_rest = 1e13;
 
   struct Claims {
-    std::vector<Claim> earned;
-    std::vector<Claim> gifts;
-    std::vector<Claim> weak;     // served only by upload that would go unused
+    std::vector<Claim> earned;   // by giving, to us or onward
+    std::vector<Claim> gifts;    // on someone's word, or as an allowance
+    std::vector<Claim> weak;     // to what the others leave
     int exploring_slots = 1;     // the gifts' share, when the earned could fill every slot
-    std::vector<Claim> carried;  // served first, while the earned leave the link slack
+    std::vector<Claim> carried;  // a subclass's; served as if earned
   };
 
   void on_round() override;
@@ -48,143 +49,107 @@ class Plxu : public WalkingChoker {
   virtual Claims trading_claims();
 
  private:
-  // What is left to give away for one purpose. A gift that is repaid goes back into it.
-  using Purse = std::shared_ptr<Bytes>;
-
-  struct Gift {
-    Reason reason = Reason::probe;
-    Purse purse;
-    Bytes left = 0;
-    Bytes spent = 0;
+  // Each can be switched off, to measure what it is worth.
+  struct Mechanisms {
+    explicit Mechanisms(const Settings& settings);
+    bool walks, starters, trials, evidence, spare, eviction;
   };
 
   struct Starters {
     std::vector<PieceIndex> offered;
     std::vector<PieceIndex> unoffered;
+    Bytes left = 0;  // of those offered
     Time moved_at;
   };
 
-  // What each decision and each transfer reads of a connection beyond Peer.
+  // What we know of a connection beyond Peer.
   struct Books {
-    std::shared_ptr<Account> trade;  // its address's
-    Gift gift;
-    Bytes starter_left = 0;  // of the starter pieces offered
-  };
-
-  // The rest of what we know of it.
-  struct Standing {
-    std::unique_ptr<DrainCap> drain;  // from the first thing that it gets for nothing
-    Purse sponsorship;                // for the strangers that it introduces
-    Starters starters;
-    Time introduced_until;
+    std::shared_ptr<Account> trade;   // its address's
+    std::unique_ptr<DrainCap> drain;  // from the first thing that it gets without owing for it
+    Duration unpaid{};                // for which it could have paid, and did not
+    Bytes spread = 0;                 // of our pieces, seen passed on
+    bool introduced = false;
+    std::vector<PeerId> vouched_for;
     std::int64_t walks_taken = 0;
-    Bytes spread_credit = 0;  // it counts as spreading until we have sent it this much
+    Starters starters;
+    std::optional<Claim> fallback;  // for when its grant is used up; its `peer` is not kept fresh
   };
 
+  // A candidate that we dialled.
   struct Expected {
     Endpoint endpoint;
-    Purse sponsorship;
+    PeerId messenger;
     Time expires;
-  };
-
-  // Each addition to the paper can be switched off, to measure what it is worth.
-  struct Additions {
-    bool walks;
-    bool starters;
-    bool probes;
-    bool first_pieces;
-    bool evidence;
-    bool spare;
-    bool trials;
-    bool progress;
-    bool laggards;
-    bool carrying;
-    bool eviction;
-    bool second_chances;
   };
 
   void on_wake() override;
   void on_connected(const Peer& peer) override;
-  void on_identified(const Peer& peer) override;
   void on_disconnected(const Peer& peer) override;
   void on_progress(const Peer& peer, int pieces_before) override;
   void on_announced(const Peer& peer, PieceIndex piece) override;
   void on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool passed) override;
   void on_seeding_changed() override;
-  void on_walk_taken(const Peer& from) override { ++standing(from).walks_taken; }
+
+  Books& books(const Peer& peer) { return books_[peer.id.slot]; }
+  [[nodiscard]] const Books& books(const Peer& peer) const { return books_[peer.id.slot]; }
+  DrainCap& drain(const Peer& peer);
+  void refill_slot();
+  void refill_at_once();
+  void refill_idle_seed();
+  void decide();
+
+  // plxu_slots.cpp
+  struct Bid;
+  void grant(const Claims& claims);
+  void serve(const Peer& peer, const Claim& claim);
+  [[nodiscard]] int weak_slots(int free_slots, bool any_earned) const;
+  void adjust_extra_slots(bool someone_waits);
+  void make_room();
+
+  // plxu_claims.cpp
+  Claims seeding_claims();
+  void hurry_nearest_to_done(std::vector<Claim>& granted) const;
+  void count_unpaid_time();
+  [[nodiscard]] double unwillingness(const Peer& peer) const;
+  [[nodiscard]] std::optional<Reason> trust(const Peer& peer) const;
+  [[nodiscard]] Claim weak_claim(const Peer& peer, Bytes room) const;
+  [[nodiscard]] Bytes paid(const Peer& peer) const;
+  [[nodiscard]] Bytes got_elsewhere(const Peer& peer) const;
+  [[nodiscard]] Bytes doublings_since(Time start) const;
+  [[nodiscard]] Bytes slot_round() const;
+  [[nodiscard]] double turn(const Peer& peer) const;
+
+  // plxu_walks.cpp
+  void on_identified(const Peer& peer) override;
+  void on_walk_taken(const Peer& from) override { ++books(from).walks_taken; }
   void on_introduction(const Introduction& introduction) override;
   [[nodiscard]] std::vector<const Peer*> members() const override;
   [[nodiscard]] std::vector<const Peer*> next_hops() const override;
   [[nodiscard]] bool takes_walks_from(const Peer& peer) const override;
   [[nodiscard]] Rate own_bandwidth() const override;
-
-  Books& books(const Peer& peer) { return books_[peer.id.slot]; }
-  [[nodiscard]] const Books& books(const Peer& peer) const { return books_[peer.id.slot]; }
-  Standing& standing(const Peer& peer) { return standings_[peer.id.slot]; }
-  [[nodiscard]] const Standing& standing(const Peer& peer) const {
-    return standings_[peer.id.slot];
-  }
-  DrainCap& drain(const Peer& peer);
-  void refill_slot();
-  void refill_idle_seed();
-  void decide();
-  void grant(Claims claims);
-  void make_room();
-  void adjust_extra_slots(bool someone_waits);
-
-  void welcome(const Peer& peer, const Purse& sponsorship);
+  void welcome(const Peer& candidate, const Peer& messenger);
   void walk_if_due();
 
-  // Drops those with less than half of the mean.
-  template <typename Measure>
-  static void keep_leaders(std::vector<const Peer*>& peers, Measure measure) {
-    Bytes total = 0;
-    for (const Peer* peer : peers) total += measure(*peer);
-    const auto count = std::ssize(peers);
-    std::erase_if(peers, [&](const Peer* peer) { return measure(*peer) * 2 * count < total; });
-  }
-
   // plxu_starters.cpp
-  // A peer that holds this many pieces has enough to trade with.
-  static constexpr int pieces_to_start = 3;
+  [[nodiscard]] Bytes starters_due(const Peer& peer) const;
   void offer_starters();
-  void offer_second_chances();
   bool offer_next_starter(const Peer& peer);
-  bool offer_starter(const Peer& peer, std::vector<PieceIndex>::iterator next);
   bool count_as_starter(const Peer& peer, PieceIndex piece, Bytes bytes);
 
-  // plxu_trading.cpp
-  void add_probes(std::vector<const Peer*> strangers, Claims& claims);
-  bool give(const Peer& peer, Reason reason, const Purse& purse, Bytes amount);
-  [[nodiscard]] Bytes paid(const Peer& peer) const;
-  [[nodiscard]] Bytes slot_round() const;
-
-  // plxu_seeding.cpp
-  Claims seeding_claims();
-  [[nodiscard]] Bytes trial_room(const Peer& peer);
-  [[nodiscard]] Bytes got_elsewhere(const Peer& peer) const;
-  [[nodiscard]] double turn(const Peer& peer) const;
-  [[nodiscard]] std::optional<Reason> trust(const Peer& peer) const;
-  [[nodiscard]] std::vector<const Peer*> seeding_hops() const;
-
-  Additions use_;
-  std::vector<Books> books_;         // by slot
-  std::vector<Standing> standings_;  // likewise
-  std::deque<Expected> expected_;    // candidates that we dialled
+  Mechanisms use_;
+  std::vector<Books> books_;  // by slot
+  std::deque<Expected> expected_;
   SpreadWatch spread_;
-  Purse probes_;
-  Purse first_pieces_;
-  Bytes trials_ = 0;  // what a seed may still spend on them
+  int slots_ = 0;
   int extra_slots_ = 0;
-  double carrying_slots_ = 0;
   int slots_free_ = 1;
-
   bool short_of_partners_ = true;
+  Time unpaid_counted_at_;
   Time decision_due_;
-  Time second_chances_due_;
   Time extra_slots_due_;
   Time last_walk_at_;
-  Bytes walk_allowance_;
+  Bytes sent_ = 0;
+  Bytes walks_paid_until_ = 0;  // in sent_
 };
 
 }  // namespace plexus::choker

@@ -57,14 +57,12 @@ Plxu::Claims PlxuAips::trading_claims() {
   // A fast peer spends its share on slow peers that have given, whatever they owe. A slow peer has
   // nothing to spare.
   if (estimator_.swarm()->we_are_fast) {
-    for (const auto* list : {&claims.earned, &claims.weak}) {
-      for (const Claim& claim : *list) {
-        const Peer& peer = *claim.peer;
-        if (peer.verified == 0 || estimator_.class_of(peer) == SpeedClass::fast) continue;
-        const bool incumbent = peer.unchoked && now() - peer.choke_changed_at < settings().period();
-        const double rank = behind_the_rest + (incumbent ? 0 : static_cast<double>(peer.sent));
-        claims.gifts.push_back({&peer, Reason::probe, rank, claim.room});
-      }
+    for (const Claim& claim : claims.weak) {
+      const Peer& peer = *claim.peer;
+      if (peer.verified == 0 || estimator_.class_of(peer) == SpeedClass::fast) continue;
+      const bool incumbent = peer.unchoked && now() - peer.choke_changed_at < settings().period();
+      const double rank = behind_the_rest + (incumbent ? 0 : static_cast<double>(peer.sent));
+      claims.gifts.push_back({&peer, Reason::probe, rank, claim.room});
     }
   }
   if (exploration().slow_only) {

@@ -7,7 +7,8 @@
 
 namespace plexus::choker {
 
-// Takes claims out of a list, lowest rank first and then lowest peer id.
+// For other programs' chokers. Takes claims out of a list, lowest rank first and then lowest peer
+// id.
 template <typename Claim>
 class RankedQueue {
  public:

@@ -2,6 +2,7 @@
 
 #include "choker/aips.hpp"
 #include "choker/classic.hpp"
+#include "choker/fair_torrent.hpp"
 #include "choker/plxu.hpp"
 #include "choker/plxu_aips.hpp"
 #include "choker/plxu_paper.hpp"
@@ -34,6 +35,7 @@ std::span<const Registration> registry() {
        {"slots", "min_m", "max_m"}},
       {"plxu-aips", "plxu, exploring as much as AIPS says", construct<PlxuAips>,
        plxu_tuning({"min_m", "max_m"})},
+      {"fairtorrent", "each block to the peer that is owed most", construct<FairTorrent>, {}},
   };
   return all;
 }

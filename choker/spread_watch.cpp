@@ -1,6 +1,13 @@
 #include "choker/spread_watch.hpp"
 
 namespace plexus::choker {
+namespace {
+
+// With more, a piece that we send is likely to come from another source too.
+constexpr int most_from_others_per_piece = 3;
+constexpr std::size_t most_pieces_held_back = 1024;  // remembered for one peer
+
+}  // namespace
 
 // True if the piece was settled already.
 bool SpreadWatch::settle(PieceIndex piece) {
@@ -12,7 +19,9 @@ bool SpreadWatch::settle(PieceIndex piece) {
 }
 
 void SpreadWatch::sent(const Peer& to, PieceIndex piece, Time now) {
+  if (!is_main_source_) return;
   if (!settle(piece)) {
+    ++first_from_us_;
     carriers_[piece] = {to.id, to.endpoint.address.network(), now};
     return;
   }
@@ -26,12 +35,29 @@ void SpreadWatch::sent(const Peer& to, PieceIndex piece, Time now) {
 }
 
 PeerId SpreadWatch::announced(const Peer& by, PieceIndex piece, Time since) {
-  settle(piece);
+  if (!settle(piece) && ++first_from_others_ > most_from_others_per_piece * (first_from_us_ + 2)) {
+    is_main_source_ = false;
+    carriers_.clear();
+  }
   const auto found = carriers_.find(piece);
   // Its own network could be the carrier itself under another address.
   if (found == carriers_.end() || found->second.network == by.endpoint.address.network()) return {};
   const Carrier carrier = carriers_.extract(found).mapped();
   return carrier.last_sent >= since ? carrier.peer : PeerId{};
+}
+
+bool SpreadWatch::holds_back(PeerId from, PieceIndex piece, Bytes offset, int pieces) {
+  if (!is_main_source_ || first_from_us_ + first_from_others_ == pieces) {
+    if (!takers_.empty()) takers_ = decltype(takers_)();
+    if (!held_back_.empty()) held_back_ = decltype(held_back_)();
+    return false;
+  }
+  if (takers_.try_emplace(piece, from).first->second == from) return false;
+  auto& known = held_back_[from.slot];
+  if (known.size() > most_pieces_held_back) known.clear();
+  const auto [first_block, is_new] = known.try_emplace(piece, offset);
+  if (!is_new && first_block->second == offset) first_block->second.reset();
+  return first_block->second.has_value();
 }
 
 }  // namespace plexus::choker

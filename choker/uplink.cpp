@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace plexus::choker {
 namespace {
@@ -23,8 +24,8 @@ void Uplink::set_limit(Rate limit) {
   steps_ = 0;  // as at the start, the limit is believed until the link has shown what it carries
 }
 
-void Uplink::update(Time now, std::uint64_t torrent) {
-  active_torrents_[torrent] = now;
+void Uplink::update(Time now, std::uint64_t torrent, int takers) {
+  takers_ += takers - std::exchange(active_torrents_[torrent], {now, takers}).takers;
   if (step_started_ == never) step_started_ = now;
   if (now - step_started_ < round_ / steps_per_round) return;
 
@@ -34,7 +35,11 @@ void Uplink::update(Time now, std::uint64_t torrent) {
   sent_in_step_ = 0;
   step_started_ = now;
   ++steps_;
-  std::erase_if(active_torrents_, [&](const auto& entry) { return now - entry.second > round_; });
+  std::erase_if(active_torrents_, [&](const auto& entry) {
+    const bool is_idle = now - entry.second.at > round_;
+    takers_ -= is_idle ? entry.second.takers : 0;
+    return is_idle;
+  });
 }
 
 Rate Uplink::capacity() const {
@@ -52,6 +57,12 @@ int Uplink::total_slots() const {
 int Uplink::slots() const {
   const int torrents = std::max(1, static_cast<int>(active_torrents_.size()));
   return std::max(fewest_slots_per_torrent, total_slots() / torrents);
+}
+
+int Uplink::slots_of(std::uint64_t torrent) const {
+  const auto found = active_torrents_.find(torrent);
+  if (found == active_torrents_.end() || takers_ == 0) return slots();
+  return std::max(fewest_slots_per_torrent, total_slots() * found->second.takers / takers_);
 }
 
 bool Uplink::at_limit() const {

@@ -194,10 +194,17 @@ bool PeerLink::on_request(const lt::peer_request& request) {
   if (shut_out()) return true;
   if (!driver_->in_charge()) return false;
   apply_grant();
-  if (granted() || admit_starter(request)) return false;
+  if (granted() ? !declined(request) : admit_starter(request)) return false;
   // Left to libtorrent, a request 2 s after the choke would drop an honest but congested peer.
+  if (granted()) refused_requests_ = 0;
   refuse(request);
   return true;
+}
+
+bool PeerLink::declined(const lt::peer_request& request) {
+  const auto piece = static_cast<int>(request.piece);
+  return supports_fast_ && piece >= 0 && piece < driver_->choker()->torrent().pieces &&
+         driver_->declines(id_, piece, request.start);
 }
 
 void PeerLink::refuse(const lt::peer_request& request) {

@@ -92,6 +92,7 @@ class PeerLink final : public lt::peer_plugin {
   [[nodiscard]] bool granted() const;
   bool admit_starter(const lt::peer_request& request);
   void announce_starter();
+  bool declined(const lt::peer_request& request);
   void refuse(const lt::peer_request& request);
   void write_message(std::uint8_t type, const std::string& body = {});
 

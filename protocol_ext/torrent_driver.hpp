@@ -52,6 +52,9 @@ class TorrentDriver final : public lt::torrent_plugin,
   [[nodiscard]] std::shared_ptr<RingIdentity> ring() const;
   // Null under stock, and until the files are checked and a peer has come.
   [[nodiscard]] const choker::Choker* choker() const { return choker_.get(); }
+  bool declines(choker::PeerId id, choker::PieceIndex piece, choker::Bytes offset) {
+    return choker_->declines(id, piece, offset);
+  }
   [[nodiscard]] const Tap& tap() const { return context_->options.tap; }
   [[nodiscard]] choker::Time now() const;
   [[nodiscard]] choker::Bytes piece_size(choker::PieceIndex piece) const;

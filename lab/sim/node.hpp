@@ -107,6 +107,7 @@ struct Node {
   std::vector<std::uint32_t> serving;      // slots that we may send to
   double turn = 0;                         // of the link served last
   TokenBucket upload;
+  Time had_room_at;            // on its uplink
   TokenBucket download_limit;  // a rate of zero: none
 
   Download download;

@@ -50,6 +50,7 @@ void Population::arrive(Node& node) {
   node.false_data = group.conduct.false_data;
   const bool throttled = world_.now() < Time(group.throttled_until);
   node.upload = TokenBucket(world_.uplink_of(node), world_.upload_step, world_.now());
+  node.had_room_at = world_.now();
   share_uplink(world_, node);
   node.download_limit = TokenBucket(peer.download, 2 * world_.upload_step, world_.now());
   node.host = node.number != node.peer

@@ -10,7 +10,7 @@ class Requester {
   explicit Requester(World& world) : world_(world), work_(world.shape.pieces, world.plan.seed) {}
 
   // Makes Link::request name the piece to send next; false if the taker asks for nothing.
-  bool next_request(Node& taker, const Node& giver, Link& link) {
+  bool next_request(Node& taker, Node& giver, Link& link) {
     const PieceIndex before = link.request.next;
     if (taker.download.advance(link.request) && link.request.next == before) return true;
     while (!taker.download.advance(link.request) && !link.queued.empty()) {
@@ -30,10 +30,8 @@ class Requester {
       const Request request = ask(taker, giver, link, pieces_in(run_span), idle);
       if (request.size() == 0) break;
       wanted -= request.size();
-      if (idle) {
-        link.request = request;
-      } else {
-        link.queued.push_back(request);
+      if (!place(request, taker, giver, link) && link.request.size() == 0) {
+        link.ready_at = world_.now() + 2 * world_.delay_between(taker, giver);
       }
     }
     return link.request.size() > 0;
@@ -59,6 +57,23 @@ class Requester {
     const double kept = 1 / (1 + x + x * x / 2);
     const double gained = static_cast<double>(bytes) / pace_memory_seconds * (1 + x / 2);
     link.pace = (link.pace + Rate{gained}) * kept;
+  }
+
+  // Queues the pieces that the giver does not decline. False if it declined any.
+  static bool place(Request asked, Node& taker, Node& giver, Link& link) {
+    const auto keep = [&](Request request) {
+      if (request.size() == 0) return;
+      (link.request.size() == 0 ? link.request : link.queued.emplace_back()) = request;
+    };
+    const PieceIndex first = asked.next;
+    for (PieceIndex piece = first; link.unchoked && piece < asked.end; ++piece) {
+      if (!giver.choker->declines(link.id, piece, 0)) continue;
+      keep({std::exchange(asked.next, piece + 1), piece, asked.exclusive});
+      Request declined{piece, piece + 1, asked.exclusive};
+      taker.download.cancel(declined);
+    }
+    keep(asked);
+    return asked.next == first;
   }
 
   Request ask(Node& taker, const Node& giver, const Link& link, int run, bool idle) {

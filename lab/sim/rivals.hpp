@@ -1,5 +1,4 @@
-// The strongest published rivals. Both need finer control of the upload than libtorrent's plugins
-// have, so they exist only here.
+// The strongest published rivals, as only the simulator can run them.
 #pragma once
 
 #include <array>
@@ -10,7 +9,8 @@
 namespace plexus::lab::sim {
 
 // Sherman, Nieh and Stein: nobody is choked, and each block goes to the requester with the least
-// sent minus received. The simulator keeps that order for it. A seed serves all in turn.
+// sent minus received. The simulator keeps that order exactly, where the real choker has
+// only weights. A seed serves all in turn.
 class FairTorrent : public choker::Choker {
  public:
   using Choker::Choker;

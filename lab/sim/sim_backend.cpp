@@ -18,14 +18,11 @@ std::vector<choker::Registration> simulated_chokers() {
   std::vector<choker::Registration> all(real.begin(), real.end());
   for (choker::Registration& entry : all) {
     if (!entry.make) entry.make = choker::construct<sim::StockModel>;
+    if (entry.name == "fairtorrent") entry.make = choker::construct<sim::FairTorrent>;
   }
   all.push_back({name_of(Client::libtorrent),
                  "libtorrent at its defaults",
                  choker::construct<sim::StockModel>,
-                 {}});
-  all.push_back({"fairtorrent",
-                 "each block to the peer that is owed most",
-                 choker::construct<sim::FairTorrent>,
                  {}});
   all.push_back({"propshare",
                  "upload in proportion to what each peer sent",

@@ -4,6 +4,7 @@
 
 #include <limits>
 
+#include "choker/host.hpp"
 #include "lab/sim/dispatcher.hpp"
 #include "lab/sim/haves.hpp"
 #include "lab/sim/requester.hpp"
@@ -44,7 +45,7 @@ class Transfers {
       giver.upload.spend(sent);
       world_.recorder.of(giver).carried += sent;
       if (sent == 0) {
-        next->ready_at = world_.now() + next_instant;
+        next->ready_at = std::max(next->ready_at, world_.now() + next_instant);
       } else if (giver.by_deficit) {
         next->turn += static_cast<double>(sent);
       } else {
@@ -59,6 +60,7 @@ class Transfers {
         dispatcher_.flush();
       }
     }
+    measure_link(giver);
     giver.upload_at = choker::never;
     if (giver.serving.empty()) return;
     Time again = world_.now() + world_.upload_step;
@@ -73,10 +75,19 @@ class Transfers {
 
  private:
   static constexpr Duration next_instant{1};
+  static constexpr Duration time_to_measure = std::chrono::seconds(3);
 
   static Bytes whole_blocks_over(Bytes bytes) {
     return std::max<Bytes>(1, (bytes + choker::block_size - 1) / choker::block_size) *
            choker::block_size;
+  }
+
+  // A real client finds its link's rate, and paces, once it has filled the link for a while.
+  void measure_link(Node& giver) {
+    if (giver.upload.available(world_.now()) > 0) giver.had_room_at = world_.now();
+    if (world_.now() - giver.had_room_at < time_to_measure || giver.host->uplink.is_limited())
+      return;
+    giver.host->uplink.set_measured(world_.uplink_of(giver));
   }
 
   Bytes serve(Node& giver, Link& link, Bytes budget) {

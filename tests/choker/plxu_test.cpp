@@ -19,6 +19,11 @@ Bytes sent_over(Rig& rig, const std::vector<PeerId>& ids, Duration span) {
   return rig.sent_to(ids) - before;
 }
 
+double share_of_link(Rig& rig, const std::vector<PeerId>& ids, Duration span) {
+  return static_cast<double>(sent_over(rig, ids, span)) /
+         static_cast<double>(RigOptions().upload.over(span));
+}
+
 }  // namespace
 
 TEST_CASE("a plxu seed with no limit does not sit idle while a peer waits") {
@@ -45,24 +50,67 @@ TEST_CASE("plxu repays in proportion to what each partner gave") {
   CHECK(static_cast<double>(rig.sent_to(generous)) / all == Approx(0.8).margin(0.05));
 }
 
-TEST_CASE("however many free-riders there are they share one bounded purse") {
-  Rig rig(GENERATE("plxu", "plxu-aips"));
-  const auto free_riders = rig.add_many(150, {.speaks_plx = GENERATE(true, false)});
-  rig.run(30 * one_period);
-  CHECK(rig.sent_to(free_riders) >= 32 * block_size);
-  CHECK(rig.sent_to(free_riders) <= 48 * block_size);
+TEST_CASE("a peer that cannot pay gets all the upload that nobody else wants") {
+  Rig rig(GENERATE("plxu", "plxu-aips"), {.paced = GENERATE(false, true)});
+  const PeerId newcomer = rig.add({.interesting = false, .pieces = 0, .announces = true});
+  rig.run(one_round / 10);
+  CHECK(share_of_link(rig, {newcomer}, 10 * one_period) > 0.99);
 }
 
-TEST_CASE("reconnecting brings no second probe and loses no credit") {
+TEST_CASE("a peer that cannot pay takes only what a partner leaves") {
+  Rig rig("plxu", {.paced = true});
+  const auto partners = rig.add_many(3, {.gives = kib_per_second(200)});
+  const PeerId newcomer = rig.add({.interesting = false, .pieces = 0, .announces = true});
+  rig.run(one_round);
+  CHECK(share_of_link(rig, {newcomer}, one_period) < 0.03);
+  for (const PeerId id : partners) rig.neighbours[id].takes_at_most = kib_per_second(100);
+  CHECK(share_of_link(rig, {newcomer}, one_period) == Approx(0.4).margin(0.01));
+}
+
+TEST_CASE("those who will not pay soon get only a block each time that their wait doubles") {
+  Rig rig(GENERATE("plxu", "plxu-aips"), {.paced = GENERATE(false, true)});
+  const auto free_riders =
+      rig.add_many(150, {.speaks_plx = GENERATE(true, false), .announces = true});
+  rig.run(one_period);
+  CHECK(sent_over(rig, free_riders, 30 * one_period) <= 150 * (5 * block_size));
+}
+
+TEST_CASE("a peer that hides its pieces does not look unable to pay for long") {
+  Rig rig("plxu", {.paced = true});
+  const PeerId hider = rig.add({.interesting = false, .pieces = 0});
+  rig.run(one_round);
+  CHECK(rig.peer(hider).sent >= 3 * Rig::piece_size);
+  CHECK(sent_over(rig, {hider}, 10 * one_period) == 0);
+}
+
+TEST_CASE("a peer that would not pay is served again once it does, or has long been unable to") {
+  Rig rig("plxu", {.paced = true});
+  const PeerId peer = rig.add({.announces = true});
+  rig.run(2 * one_period);
+  REQUIRE(share_of_link(rig, {peer}, one_period) < 0.01);
+  if (GENERATE(true, false)) {
+    rig.neighbours[peer].gives = kib_per_second(4);
+  } else {
+    rig.choker->peer_interesting(rig.now, peer, false);
+  }
+  rig.run(8 * one_period);
+  CHECK(share_of_link(rig, {peer}, one_period) > 0.99);
+}
+
+TEST_CASE("a strict downloader gives a stranger its trial and no more") {
+  Rig rig("plxu", {.strict = true});
+  CHECK(sent_over(rig, {rig.add({.announces = true})}, 2 * one_round) == block_size);
+}
+
+TEST_CASE("reconnecting brings no more patience and loses no credit") {
   Rig rig("plxu");
-  const PeerId taker = rig.add({.endpoint = endpoint_of(50)});
+  const PeerId taker = rig.add({.announces = true, .endpoint = endpoint_of(50)});
   const PeerId giver =
       rig.add({.gives = kib_per_second(100), .interested = false, .endpoint = endpoint_of(51)});
   rig.run(one_period);
-  REQUIRE(rig.peer(taker).sent == block_size);
   rig.remove(taker);
   rig.remove(giver);
-  const PeerId taker_again = rig.add({.endpoint = endpoint_of(50)});
+  const PeerId taker_again = rig.add({.announces = true, .endpoint = endpoint_of(50)});
   const PeerId giver_again = rig.add({.endpoint = endpoint_of(51)});
   rig.run(one_period);
   CHECK(rig.peer(taker_again).sent == 0);
@@ -88,7 +136,7 @@ TEST_CASE("bad data earns nothing and its sender is never offered to others") {
   const PeerId honest = rig.add({kib_per_second(100)});
   const PeerId liar = rig.add({.gives = kib_per_second(500), .bad_data = true});
   rig.run(20 * one_period);
-  CHECK(rig.peer(liar).sent <= block_size);
+  CHECK(rig.peer(liar).sent <= 6 * block_size);
   REQUIRE_FALSE(rig.taken<Send>().empty());
   for (const Send& walk : rig.taken<Send>()) {
     CHECK(walk.peer == honest);
@@ -104,7 +152,7 @@ TEST_CASE("plxu takes no walk from a peer that has not uploaded") {
 }
 
 TEST_CASE("a neighbour can introduce only so many friends who never repay") {
-  Rig rig("plxu", {.tuning = {{"probes", 0}}});
+  Rig rig("plxu", {.tuning = {{"trials", 0}, {"spare", 0}}});
   const PeerId messenger = rig.add({kib_per_second(100)});
   const auto friends = rig.add_many(30);
   rig.run(one_round);
@@ -117,23 +165,19 @@ TEST_CASE("a neighbour can introduce only so many friends who never repay") {
   CHECK(rig.sent_to(friends) <= kib_per_second(500).over(one_round) / 3);
 }
 
-TEST_CASE("strangers that run stock clients get probes and no more") {
-  Rig rig("plxu", {.tuning = {{"stock_probes", 1}}});
-  rig.add_many(8, {.gives = kib_per_second(60), .speaks_plx = false});
-  const auto strangers = rig.add_many(20, {.speaks_plx = false});
-  rig.run(20 * one_period);
-  CHECK(rig.sent_to(strangers) == 20 * block_size);
-}
-
-TEST_CASE("a newcomer that ignores the starter set still gets a whole piece") {
-  Rig rig("plxu");
-  const PeerId newcomer = rig.add({.speaks_plx = false, .interesting = false, .pieces = 0});
-  rig.run(10 * one_period);
-  CHECK(rig.peer(newcomer).sent == Rig::piece_size);
+TEST_CASE("a key of the earlier design switches off the mechanism that does its work") {
+  const auto sent_without = [](const char* key, bool interesting) {
+    Rig rig("plxu", {.tuning = {{key, 0}}, .strict = interesting});
+    return sent_over(rig, {rig.add({.interesting = interesting})}, one_round);
+  };
+  CHECK(sent_without("stock_probes", true) > 0);
+  CHECK(sent_without(GENERATE("probes", "first_pieces", "second_chances"), true) == 0);
+  CHECK(sent_without("stock_probes", false) > 0);
+  CHECK(sent_without("carrying", false) == 0);
 }
 
 TEST_CASE("a peer left with pieces that nobody wants gets one more as its wait doubles") {
-  Rig rig("plxu", {.pieces = 1000});
+  Rig rig("plxu", {.strict = true, .pieces = 1000});
   for (PieceIndex piece = 0; piece < 1000; ++piece) rig.choker->piece_passed(rig.now, piece);
   const PeerId stuck = rig.add({.interesting = false, .pieces = 3});
   rig.add({.interesting = true, .pieces = 3});
@@ -142,9 +186,9 @@ TEST_CASE("a peer left with pieces that nobody wants gets one more as its wait d
   CHECK(rig.taken<OfferStarter>().empty());
   rig.run(5 * one_period);
   const auto offers = rig.taken<OfferStarter>();
-  REQUIRE(offers.size() == 2);
+  REQUIRE_FALSE(offers.empty());
   CHECK(offers.back().peer == stuck);
-  CHECK(offers.back().pieces == std::vector(set.rbegin(), set.rbegin() + 2));
+  CHECK(offers.back().pieces == std::vector(set.begin(), set.begin() + 3 + 3));
 }
 
 TEST_CASE("one network has one starter set and another network has another") {
@@ -189,19 +233,14 @@ TEST_CASE("a neighbour brings walks only as fast as it pays") {
   CHECK(answers_to(baiter) == 2);
 }
 
-TEST_CASE("a slack link carries slow partners but not those who are far behind") {
-  const auto carried_share = [](int pieces, double carrying) {
-    Rig rig("plxu", {.tuning = {{"carrying", carrying}}});
-    rig.add_many(40, {.gives = kib_per_second(50), .takes_at_most = kib_per_second(20)});
-    const auto slow = rig.add_many(4, {.gives = kib_per_second(4), .pieces = pieces});
-    for (const PeerId id : slow) rig.choker->payload_sent(rig.now, id, 0, 2 * mib);
-    rig.run(2 * one_period);
-    return static_cast<double>(sent_over(rig, slow, 4 * one_period)) /
-           static_cast<double>(kib_per_second(500).over(4 * one_period));
-  };
-  const double without = carried_share(50'000, 0);
-  CHECK(carried_share(50'000, 1) > without + 0.15);
-  CHECK(carried_share(100, 1) == Approx(without).margin(0.02));
+TEST_CASE("a partner's share falls by degrees as it goes beyond what it has earned") {
+  Rig rig("plxu", {.paced = true});
+  rig.add_many(3, {.gives = kib_per_second(200)});
+  const PeerId slow = rig.add({.gives = kib_per_second(20)});
+  rig.run(4 * one_period);
+  const double times_its_gift = share_of_link(rig, {slow}, 4 * one_period) * 500 / 20;
+  CHECK(times_its_gift > 2.5);
+  CHECK(times_its_gift < 4);
 }
 
 TEST_CASE("a crowded peer drops those who have long given nothing") {
@@ -245,11 +284,61 @@ TEST_CASE(
 
 TEST_CASE("a seed with better takers gives a stuck stranger a few pieces ever more rarely") {
   Rig rig("plxu", {.seeding = true, .pieces = 10'000});
-  rig.add({.pieces = 5000});
-  const PeerId stranger = rig.add({.pieces = 3});
-  const Bytes early = sent_over(rig, {stranger}, 4 * one_period);
-  CHECK(early >= 4 * Rig::piece_size);
+  const PeerId giver = rig.add({.pieces = 9000});
+  introduce_to_seed(rig, giver);
+  rig.run(one_period);
+  const PeerId stranger = rig.add({.interesting = false, .pieces = 3, .announces = true});
+  CHECK(sent_over(rig, {stranger}, 4 * one_period) >= 4 * Rig::piece_size);
   CHECK(sent_over(rig, {stranger}, 16 * one_period) <= 3 * Rig::piece_size);
+}
+
+TEST_CASE("a seed among other seeds takes no piece that turns up for a sign of spreading") {
+  Rig rig("plxu", {.seeding = true, .strict = true, .pieces = 1000});
+  const PeerId free_rider = rig.add({.speaks_plx = false});
+  const PeerId witness = rig.add({.interested = false});
+  for (PieceIndex piece = 100; piece < 120; ++piece) {
+    rig.choker->peer_announced(rig.now, witness, piece);
+  }
+  rig.choker->payload_sent(rig.now, free_rider, 5, Rig::piece_size);
+  rig.choker->peer_announced(rig.now, witness, 5);
+  CHECK(sent_over(rig, {free_rider}, one_period) == 0);
+}
+
+TEST_CASE(
+    "a first seed declines to send a piece twice until all are out, unless the peer insists") {
+  Rig rig("plxu", {.seeding = true, .pieces = 3, .paced = true});
+  const auto peers = rig.add_many(3, {.pieces = 0});
+  const auto declines = [&](int peer, PieceIndex piece, int block) {
+    if (rig.choker->declines(peers[peer], piece, block * block_size)) return true;
+    rig.choker->payload_sent(rig.now, peers[peer], piece, block_size);
+    return false;
+  };
+  CHECK_FALSE(declines(0, 0, 0));
+  CHECK_FALSE(declines(0, 0, 1));
+  CHECK(declines(1, 0, 0));
+  CHECK(declines(1, 0, 1));
+  CHECK_FALSE(declines(1, 0, 0));
+  CHECK_FALSE(declines(1, 0, 1));
+  CHECK_FALSE(declines(1, 1, 0));
+  CHECK(declines(2, 1, 0));
+  CHECK_FALSE(declines(2, 2, 0));
+  CHECK_FALSE(declines(0, 1, 0));
+}
+
+TEST_CASE("a seed whose link was never full declines nothing") {
+  Rig rig("plxu", {.seeding = true, .pieces = 3, .host = make_host({}, {})});
+  for (const PeerId id : rig.add_many(3, {.pieces = 0}))
+    CHECK_FALSE(rig.choker->declines(id, 0, 0));
+}
+
+TEST_CASE("a seed hurries the taker nearest to done only if it is that one's main supply") {
+  Rig rig("plxu", {.seeding = true, .pieces = 1000, .paced = true});
+  const int from_others = GENERATE(1, 500);
+  const PeerId ahead = rig.add({.pieces = from_others, .announces = true});
+  rig.add_many(2, {.pieces = 0, .announces = true});
+  rig.run(one_period);
+  CHECK(share_of_link(rig, {ahead}, one_round) ==
+        Approx(from_others == 1 ? 0.6 : 0.33).margin(0.1));
 }
 
 TEST_CASE("a slow seed offers starter pieces to a few at a time and moves on from idlers") {
@@ -269,8 +358,8 @@ TEST_CASE("a newcomer that got its first starter piece elsewhere is offered the 
   CHECK(rig.taken<OfferStarter>().back().pieces == std::vector(set.begin(), set.begin() + 3));
 }
 
-TEST_CASE("asking for a starter piece again and again uses up a gift like any other piece") {
-  Rig rig("plxu", {.pieces = 1});
+TEST_CASE("asking for a starter piece again and again brings no further offer") {
+  Rig rig("plxu", {.strict = true, .pieces = 1});
   rig.choker->piece_passed(rig.now, 0);
   const PeerId taker = rig.add({.pieces = 0});
   rig.run(10 * one_period);

@@ -31,6 +31,7 @@ struct Neighbour {
   bool interesting = true;
   bool bad_data = false;
   int pieces = 100;
+  bool announces = false;  // the pieces that we send it
   Rate takes_at_most{1e12};
   Endpoint endpoint;  // a new one if left out
 };
@@ -42,6 +43,7 @@ struct RigOptions {
   double drain_cap = 1.25;
   int pieces = 100'000;
   Rate upload = kib_per_second(500);
+  bool paced = false;  // the client measured that rate, and has no limit
   std::uint64_t seed = 1;
   std::uint64_t torrent = 7;
   std::shared_ptr<Host> host;  // a new one if left out
@@ -54,7 +56,9 @@ class Rig {
   explicit Rig(std::string_view name, const RigOptions& options = {}) : upload_(options.upload) {
     const Settings settings{
         .strict = options.strict, .drain_cap = options.drain_cap, .tuning = options.tuning};
-    host = options.host ? options.host : make_host(settings, options.upload);
+    host =
+        options.host ? options.host : make_host(settings, options.paced ? Rate{} : options.upload);
+    if (options.paced) host->uplink.set_measured(options.upload);
     choker = find_choker(name)->make(
         {settings,
          {options.torrent, options.pieces, piece_size, options.pieces * piece_size},
@@ -95,7 +99,7 @@ class Rig {
     collect();
   }
 
-  // Neighbours give as scripted, and those unchoked share our upload.
+  // Neighbours give as scripted, and those unchoked share our upload by weight.
   void run(Duration span) {
     for (const Time end = now + span; now < end;) {
       now += step;
@@ -172,13 +176,24 @@ class Rig {
     const auto appetite = [&](const Peer* each) {
       return std::min(each->limit - each->sent, neighbours[each->id].takes_at_most.over(step));
     };
-    std::stable_sort(takers.begin(), takers.end(),
-                     [&](const Peer* a, const Peer* b) { return appetite(a) < appetite(b); });
+    std::stable_sort(takers.begin(), takers.end(), [&](const Peer* a, const Peer* b) {
+      return static_cast<double>(appetite(a)) / a->weight <
+             static_cast<double>(appetite(b)) / b->weight;
+    });
     Bytes left = upload_.over(step);
-    for (auto others = std::ssize(takers); const Peer* taker : takers) {
-      const Bytes bytes = std::min(appetite(taker), left / others--);
+    double weights = 0;
+    for (const Peer* taker : takers) weights += taker->weight;
+    for (const Peer* taker : takers) {
+      const double share = std::min(1.0, taker->weight / weights);
+      weights -= taker->weight;
+      const Bytes bytes =
+          std::min(appetite(taker), static_cast<Bytes>(static_cast<double>(left) * share));
       left -= bytes;
       choker->payload_sent(now, taker->id, choker->torrent().pieces - 1, bytes);
+      if (const Neighbour& script = neighbours[taker->id]; script.announces) {
+        const auto gained = static_cast<int>(taker->sent / piece_size);
+        choker->peer_progressed(now, taker->id, script.pieces + gained);
+      }
     }
   }
 

@@ -13,6 +13,18 @@ TEST_CASE("torrents share the link's slots") {
   CHECK(uplink.slots() == 5);
 }
 
+TEST_CASE("a torrent with more takers gets more of the slots") {
+  Uplink uplink(one_round, kib_per_second(4096));
+  uplink.update(Time(), 1, 30);
+  uplink.update(Time(), 2, 9);
+  uplink.update(Time(), 3, 1);
+  CHECK(uplink.slots_of(1) == 15);
+  CHECK(uplink.slots_of(2) == 4);
+  CHECK(uplink.slots_of(3) == 2);
+  uplink.update(Time(2 * one_round), 2, 5);
+  CHECK(uplink.slots_of(2) == 20);
+}
+
 TEST_CASE("without a limit the slots follow the measured rate") {
   Rig rig("plxu", {.seeding = true, .upload = kib_per_second(4096), .host = make_host({}, {})});
   rig.add_many(40);

@@ -42,7 +42,7 @@ TEST_CASE("A wrong scenario is refused with its file and line and key") {
       {"pieces = nan", "swarm.toml:10: pieces: "},
       {"pieces = 1", "swarm.toml:1: group: no [[group]] downloads anything"},
       {"behaviour = 'sneaky'", "swarm.toml:10: behaviour: 'sneaky' is not one of: honest, "},
-      {"choker = 'fairtorrent'", "swarm.toml:10: choker: 'fairtorrent' is not one of this back"},
+      {"choker = 'propshare'", "swarm.toml:10: choker: 'propshare' is not one of this back"},
       {"tuning.slotz = 3", "swarm.toml:10: tuning.slotz: no choker reads this"},
       {"false_data = true", "swarm.toml:10: false_data: is not for an honest group"},
       {"arrival = 'poisson'", "swarm.toml:10: arrival: needs over or interval"},

@@ -23,6 +23,12 @@ class Obedient final : public choker::Choker {
   Obedient(choker::Setup setup, const std::atomic<choker::Bytes>& limit)
       : Choker(std::move(setup)), limit_(limit) {}
 
+  static constexpr choker::PieceIndex declined_piece = 50;
+  bool declines(choker::PeerId /*id*/, choker::PieceIndex piece,
+                choker::Bytes /*offset*/) override {
+    return piece == declined_piece;
+  }
+
  private:
   void on_round() override {
     for_each_peer([&](const choker::Peer& peer) {
@@ -145,6 +151,21 @@ TEST_CASE("a grant is served up to its limit and a late request does not cost th
   CHECK(peer.read_until([&] { return peer.rejects == rejects + 2; }));
   limit = choker::unlimited;
   CHECK(peer.read_until([&] { return !peer.choked; }));
+}
+
+TEST_CASE("a piece that the choker declines is rejected, unless the peer cannot be told") {
+  const Content content(Obedient::declined_piece + 2);
+  const std::atomic<choker::Bytes> limit = choker::unlimited;
+  const Node seed(1, content, true, obeying(limit));
+  const bool takes_rejects = GENERATE(true, false);
+  BarePeer peer(seed, content, visitor, takes_rejects, BarePeer::interested());
+  REQUIRE(soon([&] { return !seed.report().peers.empty() && seed.report().peers[0].served; }));
+  peer.write(BarePeer::requests(Obedient::declined_piece - 1, Obedient::declined_piece + 1));
+  REQUIRE(peer.read_until(
+      [&] { return total(peer.payload) / choker::block_size + peer.rejects == 4; }));
+  CHECK(peer.rejects == (takes_rejects ? 2 : 0));
+  CHECK(peer.payload.contains(Obedient::declined_piece) != takes_rejects);
+  CHECK_FALSE(peer.choked);
 }
 
 TEST_CASE("losing interest chokes a peer and regaining it does not unchoke it") {

@@ -181,7 +181,7 @@ std::vector<OptionSpec> make_option_table() {
        store(&Options::choker, parse_choker)},
       {"round", value, "SECONDS", "Upload", "The choker's round (default: 10)",
        store(&Settings::round, parse_round)},
-      {"strict", flag, "", "Upload", "As a seed, give strangers no spare upload",
+      {"strict", flag, "", "Upload", "Give strangers no spare upload",
        store(&Settings::strict, parse_flag)},
       {"drain-cap", value, "COPIES", "Upload",
        "Most for an address that reports no progress (default: 1.25; 0: off)",

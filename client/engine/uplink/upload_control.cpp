@@ -58,7 +58,14 @@ class UploadControl::Connection final : public lt::peer_plugin,
     is_jammed_ = false;
     control_->send_at(steady_time());  // not now: libtorrent is in the middle of this connection
   }
-  void tick() override { be_served(); }
+  void tick() override {
+    be_served();
+    reweigh();
+  }
+  // A line of little weight may add no block for a long time.
+  void reweigh() {
+    if (is_paced()) control_->pacer_.set_weight(this, weight());
+  }
 
   void sent_piece(const lt::peer_request& block) override {
     unsent_ += block.length;
@@ -72,6 +79,7 @@ class UploadControl::Connection final : public lt::peer_plugin,
   }
   bool on_piece(const lt::peer_request& block, lt::span<const char> /*bytes*/) override {
     if (is_paced()) control_->received_ += block.length;
+    reweigh();
     return false;
   }
 
