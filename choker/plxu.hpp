@@ -49,6 +49,10 @@ class Plxu : public WalkingChoker {
   virtual Claims trading_claims();
 
  private:
+  // Not less, or the requests of a peer that cannot pay would wait so long as to hold up its
+  // pieces.
+  static constexpr double weak_weight = 1.0 / 16;
+
   // Each can be switched off, to measure what it is worth.
   struct Mechanisms {
     explicit Mechanisms(const Settings& settings);
@@ -102,7 +106,7 @@ class Plxu : public WalkingChoker {
   struct Bid;
   void grant(const Claims& claims);
   void serve(const Peer& peer, const Claim& claim);
-  [[nodiscard]] int weak_slots(int free_slots, bool any_earned) const;
+  [[nodiscard]] int weak_slots(int free_slots, double weight, bool any_earned) const;
   void adjust_extra_slots(bool someone_waits);
   void make_room();
 

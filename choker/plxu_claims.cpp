@@ -27,8 +27,6 @@ constexpr int rounds_to_pay = 2;
 constexpr int slowness_to_forget = 10;
 constexpr Bytes most_pieces_unannounced = 3;
 
-// Not less, or the requests of a peer that cannot pay would wait so long as to hold up its pieces.
-constexpr double weak_weight = 1.0 / 16;
 constexpr double nearly_done_weight = 3;
 
 }  // namespace
@@ -96,7 +94,10 @@ Plxu::Claim Plxu::weak_claim(const Peer& peer, Bytes room) const {
     const double beyond = static_cast<double>(std::max(books(peer).trade->sent, peer.sent)) /
                           static_cast<double>(earned_per_byte_paid * paid(peer));
     claim.rank = beyond < 1 ? behind_the_rest / 2 : beyond / (peer.unchoked ? 1.25 : 1);
-    claim.weight = std::max(std::pow(std::max(beyond, 1.0), -2), weak_weight);
+    // One that is far behind is served by nobody, and what it paid was likely bait.
+    if (2 * peer.pieces >= pieces_held()) {
+      claim.weight = std::max(std::pow(std::max(beyond, 1.0), -2), weak_weight);
+    }
   }
   claim.weight *= std::pow(weak_weight, doubt);
   return claim;
@@ -157,6 +158,8 @@ std::optional<Reason> Plxu::trust(const Peer& peer) const {
 // Nobody can pay a seed, so even one that would not pay before keeps the weakest of claims.
 Plxu::Claims Plxu::seeding_claims() {
   Claims claims;
+  // So much progress from elsewhere earns the last of the earned places.
+  const Bytes telling = std::max(4 * torrent().piece_size, torrent().size / 5);
   for_each_peer([&](const Peer& peer) {
     if (!peer.interested) return;
     DrainCap& cap = drain(peer);
@@ -171,6 +174,10 @@ Plxu::Claims Plxu::seeding_claims() {
       return;
     }
     if (settings().strict) return;
+    if (use_.evidence && got_elsewhere(peer) > telling && unwillingness(peer) < 1) {
+      claims.earned.push_back({&peer, Reason::spare, behind_the_rest + turn(peer), room});
+      return;
+    }
     // A trial lets a stranger show that it spreads, which only a main source can see.
     const Account& network = cap.network();
     const Bytes trial =

@@ -38,9 +38,11 @@ struct Plxu::Bid {
   }
 };
 
-int Plxu::weak_slots(int free_slots, bool any_earned) const {
+// How many weak claims may be served, if the last has this weight.
+int Plxu::weak_slots(int free_slots, double weight, bool any_earned) const {
   if (!use_.spare) return 0;
-  if (host().uplink.is_paced()) return std::max(free_slots, fewest_weak_slots);
+  if (host().uplink.is_paced() || weight > weak_weight)
+    return std::max(free_slots, fewest_weak_slots);
   // Weights do not hold, so whoever fills a slot of a full link takes a share from the others.
   return any_earned && host().uplink.at_limit() ? std::min(free_slots, extra_slots_) : free_slots;
 }
@@ -56,7 +58,7 @@ void Plxu::grant(const Claims& claims) {
   for_each_peer([&](const Peer& peer) { books(peer).fallback.reset(); });
 
   for (const auto& [standing, claim] : Bid::in_order(claims)) {
-    const int for_the_weak = weak_slots(free_slots, !claims.earned.empty());
+    const int for_the_weak = weak_slots(free_slots, claim.weight, !claims.earned.empty());
     if (is_granted[claim.peer->id.slot]) {
       if (standing == weak && for_the_weak > 0) books(*claim.peer).fallback = claim;
     } else if (standing == weak ? weak_granted < for_the_weak
@@ -66,7 +68,7 @@ void Plxu::grant(const Claims& claims) {
       granted.push_back(claim);
     }
   }
-  slots_free_ = std::max(free_slots, weak_slots(free_slots, true)) - weak_granted;
+  slots_free_ = std::max(free_slots, weak_slots(free_slots, weak_weight, true)) - weak_granted;
 
   // Weights also count against other torrents' peers, to whom ours need not give way.
   double heaviest = 0;

@@ -236,7 +236,7 @@ TEST_CASE("a neighbour brings walks only as fast as it pays") {
 TEST_CASE("a partner's share falls by degrees as it goes beyond what it has earned") {
   Rig rig("plxu", {.paced = true});
   rig.add_many(3, {.gives = kib_per_second(200)});
-  const PeerId slow = rig.add({.gives = kib_per_second(20)});
+  const PeerId slow = rig.add({.gives = kib_per_second(20), .pieces = 50'000});
   rig.run(4 * one_period);
   const double times_its_gift = share_of_link(rig, {slow}, 4 * one_period) * 500 / 20;
   CHECK(times_its_gift > 2.5);

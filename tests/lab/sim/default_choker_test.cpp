@@ -28,8 +28,11 @@ double share_held(const Scenario& scenario, const std::string& cohort,
 }  // namespace
 
 TEST_CASE("under plxu free-riders starve and honest peers finish sooner") {
-  const Scenario scenario = load_scenario(GENERATE("free-riders", "late-arrivals"));
-  CHECK(share_held(scenario, "free-riders") < 0.08);
+  // Late arrivals look unable to pay for a while, whether or not they are honest.
+  const auto [name, most_held] =
+      GENERATE(std::pair("free-riders", 0.08), std::pair("late-arrivals", 0.2));
+  const Scenario scenario = load_scenario(name);
+  CHECK(share_held(scenario, "free-riders") < most_held);
   CHECK(share_held(scenario, "free-riders", "stock") > 0.5);
   CHECK(time_against_stock(scenario) < 0.95);
 }
@@ -38,6 +41,13 @@ TEST_CASE("honest peers do not pay for plxu") {
   CHECK(time_against_stock(load_scenario("honest")) < 1.06);
   CHECK(time_against_stock(load_scenario("alone"), "tested") < 1.06);
   CHECK(time_against_stock(load_scenario("odd-peers"), "weak") < 2);
+}
+
+TEST_CASE("plxu is no slower than stock in any everyday swarm") {
+  const std::string name = GENERATE("trickle", "two-downloaders", "first-seeding", "home-link",
+                                    "seed-rich", "steady", "firewalled", "many-torrents");
+  CAPTURE(name);
+  CHECK(time_against_stock(load_scenario("everyday-" + name)) < 1.02);
 }
 
 TEST_CASE("reconnecting and colluding gain little against plxu") {
