@@ -54,6 +54,8 @@ std::optional<choker::Rate> Governor::rate() const {
 
 bool Governor::is_yielding() const { return drain_ && drain_->shared_for > steering_time; }
 
+bool Governor::needs_every_path() const { return queue_ > certain_queue; }
+
 void Governor::take(const UplinkReading& reading) {
   const double span = choker::to_seconds(reading.span);
   if (span <= 0) return;

@@ -43,6 +43,8 @@ class Governor {
   [[nodiscard]] choker::Duration queue() const { return choker::from_seconds(queue_); }
   // To another upload on the same link.
   [[nodiscard]] bool is_yielding() const;
+  // Whose queue it is shows only in several paths at once, so none should then be starved.
+  [[nodiscard]] bool needs_every_path() const;
 
  private:
   // All times are in seconds, and rates in bytes a second.

@@ -29,7 +29,9 @@ class UploadControl::Connection final : public lt::peer_plugin,
       : control_(std::move(control)), peer_(std::move(peer)) {}
 
   [[nodiscard]] bool is_paced() const { return path_ && !path_->is_near; }
-  [[nodiscard]] double weight() const { return protocol_ext::PeerLink::weight_of(peer_); }
+  [[nodiscard]] double weight() const {
+    return control_->governor_.needs_every_path() ? 1 : protocol_ext::PeerLink::weight_of(peer_);
+  }
 
  private:
   bool on_handshake(lt::span<const char> /*reserved*/) override {
