@@ -13,7 +13,7 @@
 
 #include "client/base/text.hpp"
 #include "client/engine/file_check.hpp"
-#include "client/engine/internals.hpp"
+#include "client/engine/inside/internals.hpp"
 #include "client/engine/membership.hpp"
 #include "protocol_ext/endpoint.hpp"
 

@@ -5,8 +5,8 @@
 
 #include "client/base/events.hpp"
 #include "client/base/json.hpp"
-#include "client/engine/link_status.hpp"
 #include "client/engine/surroundings.hpp"
+#include "client/engine/uplink/link_status.hpp"
 
 namespace plexus::client {
 

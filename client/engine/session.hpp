@@ -9,8 +9,8 @@
 #include <libtorrent/address.hpp>
 #include <libtorrent/fwd.hpp>
 
-#include "client/engine/link_status.hpp"
 #include "client/engine/settings.hpp"
+#include "client/engine/uplink/link_status.hpp"
 #include "protocol_ext/choking.hpp"
 
 namespace plexus::client {

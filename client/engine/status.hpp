@@ -5,7 +5,7 @@
 #include <string>
 
 #include "client/base/events.hpp"
-#include "client/engine/link_status.hpp"
+#include "client/engine/uplink/link_status.hpp"
 #include "protocol_ext/report.hpp"
 
 namespace plexus::client {

@@ -11,9 +11,9 @@
 #include <libtorrent/io_context.hpp>
 #include <libtorrent/torrent_handle.hpp>
 
-#include "client/engine/internals.hpp"
-#include "client/engine/link_status.hpp"
+#include "client/engine/inside/internals.hpp"
 #include "client/engine/reach/lately.hpp"
+#include "client/engine/uplink/link_status.hpp"
 #include "client/net/local_networks.hpp"
 
 namespace plexus::client {

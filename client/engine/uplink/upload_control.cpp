@@ -3,7 +3,7 @@
 #include <libtorrent/disk_buffer_holder.hpp>
 #include <libtorrent/peer_connection_handle.hpp>
 
-#include "client/engine/internals.hpp"
+#include "client/engine/inside/internals.hpp"
 #include "protocol_ext/endpoint.hpp"
 #include "protocol_ext/peer_link.hpp"
 

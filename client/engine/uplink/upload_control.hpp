@@ -13,8 +13,8 @@
 #include <libtorrent/extensions.hpp>
 
 #include "client/engine/disk/disk.hpp"
-#include "client/engine/link_status.hpp"
 #include "client/engine/uplink/governor.hpp"
+#include "client/engine/uplink/link_status.hpp"
 #include "client/engine/uplink/pacer.hpp"
 #include "client/net/datagram_tap.hpp"
 #include "client/net/local_networks.hpp"

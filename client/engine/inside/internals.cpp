@@ -1,4 +1,4 @@
-#include "client/engine/internals.hpp"
+#include "client/engine/inside/internals.hpp"
 
 #include <algorithm>
 #include <span>
