@@ -25,7 +25,7 @@ constexpr int partners_per_slot = 3;
 
 constexpr int rounds_to_pay = 2;
 constexpr int slowness_to_forget = 10;
-constexpr Bytes most_pieces_unannounced = 3;
+constexpr Bytes most_pieces_unannounced = 8;  // some clients begin many at once
 
 constexpr double nearly_done_weight = 3;
 
@@ -128,9 +128,13 @@ Plxu::Claims Plxu::trading_claims() {
                               earned + word + trial});
     }
     const Bytes room = known.drain ? known.drain->room() : unlimited;
-    // One that keeps paying too little may only be slow, so it keeps the weakest of claims.
     const bool still_pays = payment > 0 && now() - peer.last_received_at < settings().period();
-    if (room > 0 && (still_pays || (unwillingness(peer) < 1 && !settings().strict))) {
+    // One that pays too little may be slow, and one that others keep abreast of us may pay them.
+    const bool keeps_up =
+        4 * got_elsewhere(peer) >=
+        3 * std::max<Bytes>(pieces_held(), pieces_on_a_word) * torrent().piece_size;
+    const bool may_pay = !settings().strict && (unwillingness(peer) < 1 || keeps_up);
+    if (room > 0 && (still_pays || may_pay)) {
       claims.weak.push_back(weak_claim(peer, room));
     }
   });

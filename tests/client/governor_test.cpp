@@ -128,6 +128,26 @@ TEST_CASE("our own download's queue does not throttle the upload") {
   CHECK(outcome.our_share > 0.9);
 }
 
+TEST_CASE("TCP peers that all fill their own links do not bring the upload to a halt") {
+  ModelLink link = any_link();
+  CAPTURE(link.capacity);
+  std::uint64_t seed = 1;
+  for (ModelLink::Peer& peer : link.peers) {
+    peer.one_way = false;
+    peer.elsewhere = [random = choker::Random(++seed), delay = 0.0,
+                      until = 1.0](double now) mutable {
+      if (now > until) std::tie(delay, until) = std::pair(0.06 + 0.2 * random.fraction(), now + 1);
+      return delay;
+    };
+  }
+  link.download = 3 * link.capacity;
+  link.demand = link.capacity / 20;
+  link.run(10);
+  link.demand = 10 * link.capacity;
+  link.run(5);
+  CHECK(link.run(120).our_share > 0.9);
+}
+
 TEST_CASE("a peer that comes while the queue is long does not hide it") {
   ModelLink link = any_link();
   link.run(20);

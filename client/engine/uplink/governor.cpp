@@ -41,6 +41,7 @@ constexpr double idle_time_to_excuse = 0.05;
 constexpr double first_trial_after = 3;
 constexpr double trial_interval = 30;
 constexpr double trial_length = 2;
+constexpr double longest_out_of_sight = 4;
 
 double toward(double value, double goal, double span, double memory) {
   return goal + (value - goal) * std::exp(-span / memory);
@@ -66,7 +67,7 @@ void Governor::take(const UplinkReading& reading) {
   long_delivered_ = toward(long_delivered_, delivered, span, long_rate_memory);
   unevenness_ = toward(unevenness_, std::abs(delivered - delivered_), span, long_rate_memory);
   received_ = toward(received_, static_cast<double>(reading.received) / span, span, rate_memory);
-  if (!measure_queue(reading.delays)) return;
+  if (!measure_queue(reading.delays) || stands_aside()) return;
   if (queue_ <= certain_queue) uncertain_at_ = now_;
   follow_capacity(reading.held_back, span);
   bool emptying = rate_ > 0 && now_ - emptied_at_ > emptying_interval;
@@ -83,6 +84,24 @@ void Governor::take(const UplinkReading& reading) {
   } else {
     fill_link(reading, span);
   }
+}
+
+// Peers that upload to us often fill their own links, which lengthens every round trip to them by
+// amounts that keep changing. Steering by those alone could bring the upload to a halt.
+bool Governor::stands_aside() {
+  const bool is_clear = received_ < std::max(capacity_, delivered_) / 2 ||
+                        std::ranges::any_of(paths_, [&](const auto& each) {
+                          return each.second.one_way && is_heard(each.second);
+                        });
+  if (is_clear) aside_until_ = 0;
+  if (is_clear || rate_ == 0 || least_delay_ < 2 * target_queue) in_sight_at_ = now_;
+  if (now_ - in_sight_at_ > longest_out_of_sight) {
+    aside_until_ = now_ + trial_interval;
+    rate_ = capacity_ = excused_ = 0;
+    drain_.reset();
+    trial_.reset();
+  }
+  return now_ < aside_until_;
 }
 
 void Governor::follow_capacity(bool held_back, double span) {

@@ -73,6 +73,7 @@ class Governor {
   };
 
   bool measure_queue(std::span<const PathDelay> delays);
+  bool stands_aside();
   void follow_capacity(bool held_back, double span);
   [[nodiscard]] bool is_heard(const Path& path) const;
   [[nodiscard]] bool rose_on_all_paths() const;
@@ -90,6 +91,8 @@ class Governor {
   double queue_ = 0;  // the least delay, less what is excused
   double emptied_at_ = 0;
   double uncertain_at_ = 0;  // when the queue was last too short to begin the pacing
+  double in_sight_at_ = 0;   // when the delays last showed our own queue
+  double aside_until_ = 0;
 
   double delivered_ = 0;
   double just_delivered_ = 0;
