@@ -133,7 +133,8 @@ Plxu::Claims Plxu::trading_claims() {
     const bool keeps_up =
         4 * got_elsewhere(peer) >=
         3 * std::max<Bytes>(pieces_held(), pieces_on_a_word) * torrent().piece_size;
-    const bool may_pay = !settings().strict && (unwillingness(peer) < 1 || keeps_up);
+    const bool may_pay =
+        !settings().strict && (unwillingness(peer) < 1 || (keeps_up && known.trade->failed == 0));
     if (room > 0 && (still_pays || may_pay)) {
       claims.weak.push_back(weak_claim(peer, room));
     }

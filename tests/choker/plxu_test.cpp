@@ -70,7 +70,7 @@ TEST_CASE("a peer that cannot pay takes only what a partner leaves") {
 TEST_CASE("those who will not pay soon get only a block each time that their wait doubles") {
   Rig rig(GENERATE("plxu", "plxu-aips"), {.paced = GENERATE(false, true)});
   const auto free_riders =
-      rig.add_many(150, {.speaks_plx = GENERATE(true, false), .announces = true});
+      rig.add_many(150, {.speaks_plx = GENERATE(true, false), .pieces = 3, .announces = true});
   rig.run(one_period);
   CHECK(sent_over(rig, free_riders, 30 * one_period) <= 150 * (5 * block_size));
 }
@@ -85,7 +85,7 @@ TEST_CASE("a peer that hides its pieces does not look unable to pay for long") {
 
 TEST_CASE("a peer that would not pay is served again once it does, or has long been unable to") {
   Rig rig("plxu", {.paced = true});
-  const PeerId peer = rig.add({.announces = true});
+  const PeerId peer = rig.add({.pieces = 3, .announces = true});
   rig.run(2 * one_period);
   REQUIRE(share_of_link(rig, {peer}, one_period) < 0.01);
   if (GENERATE(true, false)) {
@@ -97,6 +97,13 @@ TEST_CASE("a peer that would not pay is served again once it does, or has long b
   CHECK(share_of_link(rig, {peer}, one_period) > 0.99);
 }
 
+TEST_CASE("a peer that pays others and keeps up with us gets what would go unused") {
+  Rig rig("plxu", {.paced = true});
+  const PeerId peer = rig.add({.pieces = 100, .announces = true});
+  rig.run(2 * one_period);
+  CHECK(share_of_link(rig, {peer}, one_period) > 0.99);
+}
+
 TEST_CASE("a strict downloader gives a stranger its trial and no more") {
   Rig rig("plxu", {.strict = true});
   CHECK(sent_over(rig, {rig.add({.announces = true})}, 2 * one_round) == block_size);
@@ -104,13 +111,13 @@ TEST_CASE("a strict downloader gives a stranger its trial and no more") {
 
 TEST_CASE("reconnecting brings no more patience and loses no credit") {
   Rig rig("plxu");
-  const PeerId taker = rig.add({.announces = true, .endpoint = endpoint_of(50)});
+  const PeerId taker = rig.add({.pieces = 3, .announces = true, .endpoint = endpoint_of(50)});
   const PeerId giver =
       rig.add({.gives = kib_per_second(100), .interested = false, .endpoint = endpoint_of(51)});
   rig.run(one_period);
   rig.remove(taker);
   rig.remove(giver);
-  const PeerId taker_again = rig.add({.announces = true, .endpoint = endpoint_of(50)});
+  const PeerId taker_again = rig.add({.pieces = 3, .announces = true, .endpoint = endpoint_of(50)});
   const PeerId giver_again = rig.add({.endpoint = endpoint_of(51)});
   rig.run(one_period);
   CHECK(rig.peer(taker_again).sent == 0);

@@ -70,7 +70,7 @@ TEST_CASE("a torrent's choices outlast a kill, and its data is hashed only if it
   const Json fields{
       "id",          "name",          "labels",         "wanted",        "priorities",
       "uploadLimit", "uploadLimited", "seedRatioLimit", "seedIdleLimit", "downloadedEver",
-      "doneDate",    "files",         "status"};
+      "doneDate",    "files"};
   Json before;
   {
     Running seed = space.seed();

@@ -45,9 +45,10 @@ bool can_be_dialled(const lt::torrent_peer* record) {
 lt::torrent_peer* idle_record(const lt::torrent_handle& torrent, const choker::Endpoint& peer) {
   lt::peer_list* records = TorrentInside::peers_of(torrent);
   if (records == nullptr) return nullptr;
-  for (lt::torrent_peer* record : std::ranges::equal_range(
-           *records, protocol_ext::to_asio(peer.address), std::less(), address_in)) {
-    if (record->port == peer.port && can_be_dialled(record)) return record;
+  const lt::address address = protocol_ext::to_asio(peer.address);
+  for (auto at = std::ranges::lower_bound(*records, address, std::less(), address_in);
+       at != records->end() && address_in(*at) == address; ++at) {
+    if ((*at)->port == peer.port && can_be_dialled(*at)) return *at;
   }
   return nullptr;
 }

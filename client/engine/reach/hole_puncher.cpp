@@ -130,7 +130,8 @@ void HolePuncher::ask_for(const choker::Endpoint& peer) {
   if (!asked_for_.note(peer)) return;
   std::vector<Neighbour*> chosen;
   std::ranges::copy_if(neighbours_, std::back_inserter(chosen), &Neighbour::punches);
-  std::ranges::stable_partition(chosen, [&](auto* each) { return each->named.contains(peer); });
+  std::stable_partition(chosen.begin(), chosen.end(),
+                        [&](auto* each) { return each->named.contains(peer); });
   chosen.resize(std::min(chosen.size(), neighbours_asked));
   for (Neighbour* neighbour : chosen) {
     std::erase(neighbours_, neighbour);
