@@ -28,6 +28,8 @@ constexpr int slowness_to_forget = 10;
 constexpr Bytes most_pieces_unannounced = 8;  // some clients begin many at once
 
 constexpr double nearly_done_weight = 3;
+// Of one slot. On a slower link the others' blocks come too seldom to steer the pacing by.
+constexpr Rate least_rate_to_hurry{2.5 * block_size};
 
 }  // namespace
 
@@ -198,7 +200,7 @@ Plxu::Claims Plxu::seeding_claims() {
 
 // Where a seed is most of its takers' supply, equal shares would have them all finish last.
 void Plxu::hurry_nearest_to_done(std::vector<Claim>& granted) const {
-  if (!seeding() || granted.empty()) return;
+  if (!seeding() || granted.empty() || host().uplink.rate_per_slot() < least_rate_to_hurry) return;
   Claim& nearest =
       *std::ranges::max_element(granted, {}, [](const Claim& claim) { return claim.peer->pieces; });
   if (nearest.peer->sent > got_elsewhere(*nearest.peer)) nearest.weight *= nearly_done_weight;
