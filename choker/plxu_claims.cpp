@@ -131,13 +131,8 @@ Plxu::Claims Plxu::trading_claims() {
     }
     const Bytes room = known.drain ? known.drain->room() : unlimited;
     const bool still_pays = payment > 0 && now() - peer.last_received_at < settings().period();
-    // One that pays too little may be slow, and one that others keep abreast of us may pay them.
-    const bool keeps_up =
-        4 * got_elsewhere(peer) >=
-        3 * std::max<Bytes>(pieces_held(), pieces_on_a_word) * torrent().piece_size;
-    const bool may_pay =
-        !settings().strict && (unwillingness(peer) < 1 || (keeps_up && known.trade->failed == 0));
-    if (room > 0 && (still_pays || may_pay)) {
+    // One that keeps paying too little may only be slow, so it keeps the weakest of claims.
+    if (room > 0 && (still_pays || (unwillingness(peer) < 1 && !settings().strict))) {
       claims.weak.push_back(weak_claim(peer, room));
     }
   });

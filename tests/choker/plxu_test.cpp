@@ -97,11 +97,11 @@ TEST_CASE("a peer that would not pay is served again once it does, or has long b
   CHECK(share_of_link(rig, {peer}, one_period) > 0.99);
 }
 
-TEST_CASE("a peer that pays others and keeps up with us gets what would go unused") {
+TEST_CASE("keeping up with the swarm does not excuse a peer that will not pay") {
   Rig rig("plxu", {.paced = true});
   const PeerId peer = rig.add({.pieces = 100, .announces = true});
   rig.run(2 * one_period);
-  CHECK(share_of_link(rig, {peer}, one_period) > 0.99);
+  CHECK(share_of_link(rig, {peer}, one_period) < 0.01);
 }
 
 TEST_CASE("a strict downloader gives a stranger its trial and no more") {
