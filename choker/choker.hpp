@@ -110,6 +110,7 @@ class Choker {
   [[nodiscard]] virtual bool follows_announcements() const { return false; }
   [[nodiscard]] virtual WalkCounts walk_counts() const { return {}; }
   [[nodiscard]] virtual std::vector<Estimate> estimates() const { return {}; }
+  [[nodiscard]] virtual Standing standing(const Peer& /*peer*/) const { return Standing::unjudged; }
 
  protected:
   // Once a round, with the peers' rates fresh.

@@ -29,6 +29,12 @@ DrainCap::DrainCap(Ledger& ledger, const Settings& settings, const TorrentShape&
   expire(now);
 }
 
+// One byte stays, since a blank record would lose to the stored one when the two are merged.
+void DrainCap::forgive(Ledger& ledger, const LedgerKey& taker, Time now) {
+  *ledger.open({taker.address, taker.whole_network, taker.torrent | 1U}, now) = {
+      .sent = 1, .confirmed = 1, .opened = now, .updated = now};
+}
+
 template <typename Visit>
 void DrainCap::for_each_account(Visit visit) {
   visit(host_.get());

@@ -19,6 +19,9 @@ class DrainCap {
   DrainCap(Ledger& ledger, const Settings& settings, const TorrentShape& torrent,
            const Address& address, Time now, const Address& identity = {});
 
+  // Starts anew the count of a host, a network or a ring key.
+  static void forgive(Ledger& ledger, const LedgerKey& taker, Time now);
+
   void sent(Bytes bytes, Time now);
   void progressed(int pieces);
 

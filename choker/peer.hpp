@@ -38,6 +38,15 @@ constexpr std::string_view to_string(Reason reason) {
   return names[static_cast<std::size_t>(reason)];
 }
 
+// What a choker makes of a peer, for display.
+enum class Standing : std::uint8_t {
+  unjudged,
+  gives,         // to us, or onward
+  cannot_pay,    // it has nothing that we want
+  will_not_pay,  // a free-rider
+  drained,       // the drain cap has stopped it
+};
+
 // All that a real peer can know of a connection.
 struct Peer {
   PeerId id;

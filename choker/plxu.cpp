@@ -60,6 +60,17 @@ DrainCap& Plxu::drain(const Peer& peer) {
   return *cap;
 }
 
+// A peer that has taken nothing is no free-rider, though it may be choking us.
+Standing Plxu::standing(const Peer& peer) const {
+  const Books& known = books(peer);
+  if (known.drain && known.drain->room() <= 0) return Standing::drained;
+  if (unwillingness(peer) >= 1 && !is_seed(peer) && peer.sent + known.trade->sent > 0) {
+    return Standing::will_not_pay;
+  }
+  if (paid(peer) > 0 || known.spread > 0) return Standing::gives;
+  return peer.interesting ? Standing::unjudged : Standing::cannot_pay;
+}
+
 void Plxu::on_progress(const Peer& peer, int pieces_before) {
   if (auto& cap = books(peer).drain) cap->progressed(peer.pieces - pieces_before);
 }

@@ -21,6 +21,7 @@ class Plxu : public WalkingChoker {
 
   [[nodiscard]] bool follows_announcements() const override { return seeding() && use_.evidence; }
   bool declines(PeerId id, PieceIndex piece, Bytes offset) override;
+  [[nodiscard]] Standing standing(const Peer& peer) const override;
 
  protected:
   struct Claim {

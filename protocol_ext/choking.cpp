@@ -41,9 +41,13 @@ class SessionPlugin final : public lt::plugin {
 
   [[nodiscard]] lt::io_context& io() const { return context_->io; }
 
-  [[nodiscard]] TorrentReport report(const lt::torrent_handle& torrent) const {
+  [[nodiscard]] std::shared_ptr<TorrentDriver> driver_of(const lt::torrent_handle& torrent) const {
     const auto found = drivers_.find(torrent);
-    const auto driver = found != drivers_.end() ? found->second.lock() : nullptr;
+    return found != drivers_.end() ? found->second.lock() : nullptr;
+  }
+
+  [[nodiscard]] TorrentReport report(const lt::torrent_handle& torrent) const {
+    const auto driver = driver_of(torrent);
     return driver ? driver->report() : TorrentReport{};
   }
 
@@ -141,6 +145,12 @@ std::vector<TorrentReport> Choking::reports(const std::vector<lt::torrent_handle
 
 SessionReport Choking::totals() const {
   return on_network_thread(plugin_->io(), [&] { return plugin_->totals(); });
+}
+
+void Choking::readmit(const lt::torrent_handle& torrent, const choker::DrainStopped& stop) {
+  on_network_thread(plugin_->io(), [&] {
+    if (const auto driver = plugin_->driver_of(torrent)) driver->readmit(stop);
+  });
 }
 
 void Choking::set_upload_limit(choker::Rate limit) {

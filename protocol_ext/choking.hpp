@@ -51,6 +51,8 @@ class Choking {
   [[nodiscard]] std::vector<TorrentReport> reports(
       const std::vector<lt::torrent_handle>& torrents) const;
   [[nodiscard]] SessionReport totals() const;
+  // Lifts one of the stops in TorrentReport::drained. The count starts anew.
+  void readmit(const lt::torrent_handle& torrent, const choker::DrainStopped& stop);
 
   // Tells the chokers of a limit that was set on the session.
   void set_upload_limit(choker::Rate limit);

@@ -89,6 +89,7 @@ PeerReport PeerLink::report() const {
                     .sent = sent_,
                     .received = received_,
                     .ring_member = keys_ && keys_->proven()};
+  if (const choker::Peer* peer = state()) report.standing = driver_->choker()->standing(*peer);
   if (!driver_->in_charge()) {
     if (!connection_.is_choked()) report.served = choker::Reason::stock;
   } else if (granted()) {

@@ -21,6 +21,7 @@ struct PeerReport {
   choker::Bytes sent = 0;
   choker::Bytes received = 0;
   bool ring_member = false;  // it has proved a key
+  choker::Standing standing = choker::Standing::unjudged;
 };
 
 struct TorrentReport {

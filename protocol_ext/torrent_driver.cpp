@@ -9,6 +9,8 @@
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
 
+#include "choker/drain_cap.hpp"
+#include "choker/host.hpp"
 #include "protocol_ext/compact.hpp"
 #include "protocol_ext/endpoint.hpp"
 #include "protocol_ext/peer_link.hpp"
@@ -267,6 +269,22 @@ void TorrentDriver::carry_out(const choker::Action& action) {
   } else {
     link->apply_grant();  // from the choker's present state, which may be newer than the action
   }
+}
+
+void TorrentDriver::readmit(const choker::DrainStopped& stop) {
+  const auto is_same = [&](const choker::DrainStopped& other) {
+    return other.address == stop.address && other.whole_network == stop.whole_network;
+  };
+  if (std::erase_if(totals_.drained, is_same) == 0) return;
+  const std::uint64_t key = shape_of(*torrent_.torrent_file()).key;
+  choker::Ledger& ledger = context_->host->ledger;
+  choker::DrainCap::forgive(ledger, {stop.address, stop.whole_network, key}, now());
+  if (!choker_ || stop.whole_network) return;
+  choker_->for_each_peer([&](const choker::Peer& peer) {
+    if (peer.identity.is_key() && peer.endpoint.address.host() == stop.address) {
+      choker::DrainCap::forgive(ledger, {peer.identity, false, key}, now());
+    }
+  });
 }
 
 TorrentReport TorrentDriver::report() const {

@@ -40,6 +40,7 @@ class TorrentDriver final : public lt::torrent_plugin,
   TorrentDriver(std::shared_ptr<SessionContext> context, lt::torrent_handle torrent);
 
   [[nodiscard]] TorrentReport report() const;
+  void readmit(const choker::DrainStopped& stop);
   // Brings the session's totals up to date, as each wake does.
   void count_walks();
   // A waiting timer would keep the network thread alive.

@@ -14,13 +14,6 @@ namespace {
 
 constexpr auto stall_patience = std::chrono::seconds(3);
 
-std::string describe_drained(const choker::DrainStopped& stopped) {
-  const int prefix = stopped.address.is_v4() ? (stopped.whole_network ? 24 : 32)
-                                             : (stopped.whole_network ? 56 : 64);
-  const auto address = stopped.whole_network ? stopped.address.network() : stopped.address.host();
-  return protocol_ext::to_string(address) + (prefix == 32 ? "" : fmt::format("/{}", prefix));
-}
-
 bool has_pieces_on_offer(const lt::torrent_handle& torrent) {
   std::vector<lt::peer_info> connections;
   torrent.get_peer_info(connections);
@@ -30,6 +23,13 @@ bool has_pieces_on_offer(const lt::torrent_handle& torrent) {
 }
 
 }  // namespace
+
+std::string describe_drained(const choker::DrainStopped& stopped) {
+  const int prefix = stopped.address.is_v4() ? (stopped.whole_network ? 24 : 32)
+                                             : (stopped.whole_network ? 56 : 64);
+  const auto address = stopped.whole_network ? stopped.address.network() : stopped.address.host();
+  return protocol_ext::to_string(address) + (prefix == 32 ? "" : fmt::format("/{}", prefix));
+}
 
 choker::Bytes Progress::Total::update(choker::Bytes now) {
   if (now < last) earlier += last;

@@ -11,6 +11,9 @@
 
 namespace plexus::client {
 
+// An address, or a prefix with its length.
+std::string describe_drained(const choker::DrainStopped& stopped);
+
 class Progress {
  public:
   struct FromWeb {
