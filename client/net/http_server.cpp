@@ -10,6 +10,8 @@
 #include <boost/beast/core/flat_buffer.hpp>
 #include <boost/beast/http.hpp>
 #include <fmt/format.h>
+#include <netinet/tcp.h>
+#include <poll.h>
 
 #include "client/base/failure.hpp"
 #include "client/base/quantities.hpp"
@@ -27,6 +29,7 @@ using Moment = std::chrono::steady_clock::time_point;
 using Completion = std::function<void(ErrorCode, std::size_t)>;
 
 constexpr std::size_t http_read_size = 64 * choker::kib;
+constexpr int most_unsent_bytes = 256 * choker::kib;  // of a source, in the kernel
 constexpr int most_handlers_per_poll = 64;
 
 Moment moment_now() { return std::chrono::steady_clock::now(); }
@@ -36,6 +39,7 @@ Moment moment_now() { return std::chrono::steady_clock::now(); }
 struct HttpServer::State {
   void accept();
   bool make_room();
+  void ask_sources();
 
   HttpLimits limits;
   HttpHandler handler;
@@ -45,6 +49,7 @@ struct HttpServer::State {
   asio::io_context context{1};
   asio::executor_work_guard<asio::io_context::executor_type> work{context.get_executor()};
   Tcp::acceptor acceptor{context};
+  std::vector<std::shared_ptr<Connection>> waiting;  // for their sources
 };
 
 class HttpServer::Connection : public std::enable_shared_from_this<Connection> {
@@ -76,6 +81,28 @@ class HttpServer::Connection : public std::enable_shared_from_this<Connection> {
     refusal_.reset();
     deadline_ = moment_now() + server_.limits.patience;
     read_some();
+  }
+
+  // Without this a client that has left would be noticed only once there is something to send.
+  [[nodiscard]] bool is_abandoned() {
+    pollfd socket{socket_.native_handle(), POLLRDHUP};
+    return !socket_.is_open() || ::poll(&socket, 1, 0) > 0;
+  }
+
+  void send_from_source() {
+    std::string bytes;
+    try {
+      bytes = source_->read(sent_);
+    } catch (const HttpError& error) {
+      source_.reset();
+      if (std::exchange(opening_, {})) send({error.status, std::string(error.what()) + "\n"});
+      return;
+    }
+    if (bytes.empty()) return server_.waiting.push_back(shared_from_this());
+    if (auto opening = std::exchange(opening_, {})) return send(std::move(*opening));
+    ErrorCode error;
+    sent_ += static_cast<choker::Bytes>(socket_.write_some(asio::buffer(bytes), error));
+    on_sent(error == asio::error::would_block ? ErrorCode() : error, 0);
   }
 
  private:
@@ -129,7 +156,8 @@ class HttpServer::Connection : public std::enable_shared_from_this<Connection> {
                 .query = target.substr(std::min(target.find('?'), target.size())),
                 .host = std::string(message[http::field::host]),
                 .authorization = std::string(message[http::field::authorization]),
-                .session_id = std::string(message[session_id_header])};
+                .session_id = std::string(message[session_id_header]),
+                .range = std::string(message[http::field::range])};
     refusal_ = server_.handler.refusal(request_);
     if (parser_->is_done()) return go_on();
 
@@ -154,8 +182,25 @@ class HttpServer::Connection : public std::enable_shared_from_this<Connection> {
     HttpRequest request = std::exchange(request_, {});
     request.body = std::move(parser_->get().body());
     server_.handler.serve(request, [self = shared_from_this()](HttpResponse response) {
-      self->send(std::move(response));
+      self->respond(std::move(response));
     });
+  }
+
+  // The header waits for the first bytes, so that it can still tell why none came.
+  void respond(HttpResponse response) {
+    const bool has_source = response.source && response.source->size() > 0;
+    if (!has_source || parser_->get().method() == http::verb::head) {
+      return send(std::move(response));
+    }
+    source_ = response.source;
+    sent_ = 0;
+    opening_ = std::move(response);
+    deadline_ = moment_now() + server_.limits.pause;
+    ErrorCode ignored;
+    socket_.non_blocking(true, ignored);
+    ::setsockopt(socket_.native_handle(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &most_unsent_bytes,
+                 sizeof most_unsent_bytes);
+    send_from_source();
   }
 
   void send(HttpResponse response) {
@@ -168,7 +213,7 @@ class HttpServer::Connection : public std::enable_shared_from_this<Connection> {
     response_.set("X-Content-Type-Options", "nosniff");
     for (const auto& [name, value] : response.headers) response_.set(name, value);
     response_.keep_alive(parser_->is_done() && message.keep_alive());
-    response_.content_length(response.body.size());
+    response_.content_length(response.source ? response.source->size() : std::ssize(response.body));
     if (message.method() != http::verb::head) response_.body() = std::move(response.body);
     parser_.reset();
     hold(0);
@@ -178,6 +223,8 @@ class HttpServer::Connection : public std::enable_shared_from_this<Connection> {
 
   void on_sent(ErrorCode error, std::size_t /*size*/) {
     if (error) return;
+    if (source_ && sent_ < source_->size()) return await_room();
+    source_.reset();
     const bool keep = response_.keep_alive();
     std::string().swap(response_.body());
     if (keep) return read_request();
@@ -186,6 +233,13 @@ class HttpServer::Connection : public std::enable_shared_from_this<Connection> {
     deadline_ = moment_now() + server_.limits.patience / 6;
     buffer_.clear();
     drain(error, 0);
+  }
+
+  void await_room() {
+    deadline_ = moment_now() + server_.limits.pause;
+    socket_.async_wait(Tcp::socket::wait_write, [self = shared_from_this()](ErrorCode error) {
+      if (!error) self->send_from_source();
+    });
   }
 
   void drain(ErrorCode error, std::size_t /*size*/) {
@@ -208,7 +262,16 @@ class HttpServer::Connection : public std::enable_shared_from_this<Connection> {
   HttpRequest request_;
   std::optional<HttpResponse> refusal_;
   http::response<http::string_body> response_;
+  std::shared_ptr<HttpSource> source_;
+  choker::Bytes sent_ = 0;               // of the source
+  std::optional<HttpResponse> opening_;  // until the source has its first bytes
 };
+
+void HttpServer::State::ask_sources() {
+  for (const auto& connection : std::exchange(waiting, {})) {
+    if (!connection->is_abandoned()) connection->send_from_source();
+  }
+}
 
 // The connection that has been silent longest gives way, so that idle ones lock nobody out.
 bool HttpServer::State::make_room() {
@@ -260,6 +323,7 @@ void HttpServer::set_handler(HttpHandler handler) { state_->handler = std::move(
 void HttpServer::poll(choker::Duration patience) {
   asio::io_context& context = state_->context;
   if (moment_now() >= state_->accept_due) state_->accept();
+  state_->ask_sources();
   context.run_one_for(patience);
   int handled = 0;
   while (handled < most_handlers_per_poll && context.poll_one() > 0) ++handled;
@@ -269,6 +333,7 @@ void HttpServer::poll(choker::Duration patience) {
     Connection* connection = *next++;
     if (connection->deadline() < now) connection->close();
   }
+  std::erase_if(state_->waiting, [](const auto& waiting) { return waiting->is_abandoned(); });
 }
 
 void HttpServer::wake() {

@@ -5,6 +5,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <stdexcept>
 #include <string>
 #include <utility>
 #include <vector>
@@ -25,6 +26,23 @@ struct HttpRequest {
   std::string authorization;
   std::string session_id;
   std::string body;
+  std::string range;
+};
+
+struct HttpError : std::runtime_error {
+  HttpError(int code, const std::string& cause) : std::runtime_error(cause), status(code) {}
+  int status;
+};
+
+// A body that is too large to hold, or is not all there yet. It is asked for bytes only when the
+// client has room for some, and again for those that did not fit, so a slow client costs no memory.
+class HttpSource {
+ public:
+  virtual ~HttpSource() = default;
+  [[nodiscard]] virtual choker::Bytes size() const = 0;
+  // Some bytes from there on. If it gives none, each poll() asks again. An HttpError becomes the
+  // response if no byte has come yet, and otherwise ends the connection.
+  virtual std::string read(choker::Bytes offset) = 0;
 };
 
 struct HttpResponse {
@@ -32,6 +50,7 @@ struct HttpResponse {
   std::string body;
   std::string content_type = "text/plain; charset=utf-8";
   std::vector<std::pair<std::string, std::string>> headers;
+  std::shared_ptr<HttpSource> source;  // in place of the body
 };
 
 using Respond = std::function<void(HttpResponse)>;
@@ -50,6 +69,7 @@ struct HttpLimits {
   std::size_t connections = 256;
   choker::Duration patience = std::chrono::seconds(30);  // for a whole header, idle time included
   choker::Rate slowest{32.0 * choker::kib};              // a body earns more time at this rate
+  choker::Duration pause = std::chrono::hours(3);        // in reading a source, as a player makes
 };
 
 class HttpServer {

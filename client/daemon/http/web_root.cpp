@@ -1,29 +1,14 @@
 #include "client/daemon/http/web_root.hpp"
 
-#include <map>
-
 #include "client/base/failure.hpp"
 #include "client/base/files.hpp"
-#include "client/base/text.hpp"
 #include "client/base/url.hpp"
+#include "client/net/media_type.hpp"
 
 namespace plexus::client::daemon {
 namespace {
 
 constexpr choker::Bytes largest_web_file = 32 * choker::mib;
-
-std::string web_content_type(const std::filesystem::path& file) {
-  static const std::map<std::string, std::string> types{
-      {".css", "text/css"},          {".gif", "image/gif"},
-      {".html", "text/html"},        {".ico", "image/vnd.microsoft.icon"},
-      {".jpg", "image/jpeg"},        {".js", "text/javascript"},
-      {".json", "application/json"}, {".mjs", "text/javascript"},
-      {".png", "image/png"},         {".svg", "image/svg+xml"},
-      {".txt", "text/plain"},        {".wasm", "application/wasm"},
-      {".woff", "font/woff"},        {".woff2", "font/woff2"}};
-  const auto found = types.find(lower_case(file.extension().native()));
-  return found != types.end() ? found->second : "application/octet-stream";
-}
 
 std::filesystem::path installed_web_root() {
   for (const char* folder :
@@ -63,7 +48,7 @@ HttpResponse WebRoot::serve(std::string_view path) const {
   try {
     return {200,
             read_file(file, largest_web_file),
-            web_content_type(name),
+            media_type(name),
             {{"X-Frame-DaemonOptions", "SAMEORIGIN"}}};
   } catch (const Failure&) {
     return missing;
