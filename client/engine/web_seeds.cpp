@@ -108,6 +108,7 @@ void WebSeeds::step(bool peers_send) {
   const auto is_ready = [this](const Seed& seed) { return may_start(seed); };
   if (running_.empty() && std::ranges::none_of(seeds_, is_ready)) return;
   std::vector<Need> needs = survey_pieces();
+  follow_priorities(needs);
   for (int turn = 0; turn < most_runs_of_a_seed; ++turn) {
     for (Seed& seed : seeds_) {
       const auto run = may_start(seed) ? choose_run(seed, needs) : std::nullopt;
@@ -152,6 +153,27 @@ std::vector<WebSeeds::Need> WebSeeds::survey_pieces() {
   return needs;
 }
 
+// When a piece is raised to the top, as for a reader who waits, the runs of other pieces give way.
+void WebSeeds::follow_priorities(const std::vector<Need>& needs) {
+  const auto before = std::exchange(priorities_, shared_->torrent.get_piece_priorities());
+  priorities_.resize(needs.size(), lt::default_priority);
+  bool raised = false;
+  for (int piece = 0; piece < std::ssize(before) && !raised; ++piece) {
+    const auto is_near = [&](const Running& running) {
+      return running.piece_seen <= piece && piece < running.run->end &&
+             priorities_[running.piece_seen] == lt::top_priority;
+    };
+    raised = needs[piece] == Need::free && priorities_[piece] == lt::top_priority &&
+             before[piece] != lt::top_priority && std::ranges::none_of(running_, is_near);
+  }
+  if (!raised) return;
+  for (const Running& running : running_) {
+    WebRun& run = *running.run;
+    if (run.takes_whole_files || running.piece_seen >= run.end) continue;
+    if (priorities_[running.piece_seen] != lt::top_priority) run.cancelled = true;
+  }
+}
+
 std::optional<std::pair<int, int>> WebSeeds::choose_run(const Seed& seed, std::vector<Need> needs) {
   const auto mark = [&](int first, int end, Need most) {
     for (int piece = first; piece < end; ++piece) needs[piece] = std::min(needs[piece], most);
@@ -173,6 +195,9 @@ std::optional<std::pair<int, int>> WebSeeds::choose_run(const Seed& seed, std::v
       !seed.ignores_ranges && (peers_send_ || seed.faults_in_a_row > 0 || sought == Need::in_hand);
   int first = anywhere ? static_cast<int>(random_() % count) : 0;
   while (needs[first] != sought) first = (first + 1) % count;
+  for (int piece = 0; piece < count && !seed.ignores_ranges; ++piece) {
+    if (needs[piece] == sought && priorities_[piece] > priorities_[first]) first = piece;
+  }
 
   const lt::file_storage& files = shared_->metadata->files();
   const choker::Bytes length = files.piece_length();
@@ -188,7 +213,10 @@ std::optional<std::pair<int, int>> WebSeeds::choose_run(const Seed& seed, std::v
   const choker::Bytes share = std::ranges::count(needs, sought) * length / most_runs_of_a_seed;
   const choker::Bytes size =
       seed.delivers ? std::clamp(share, first_run_size, longest_run_size) : first_run_size;
-  while (end < count && needs[end] == sought && (end - first) * length < size) ++end;
+  const auto is_alike = [&](int piece) {
+    return needs[piece] == sought && priorities_[piece] == priorities_[first];
+  };
+  while (end < count && is_alike(end) && (end - first) * length < size) ++end;
   return {{first, end}};
 }
 

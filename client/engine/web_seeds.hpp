@@ -66,6 +66,7 @@ class WebSeeds {
   [[nodiscard]] int runs_of(const Seed& seed) const;
   [[nodiscard]] bool may_start(const Seed& seed) const;
   std::vector<Need> survey_pieces();
+  void follow_priorities(const std::vector<Need>& needs);
   std::optional<std::pair<int, int>> choose_run(const Seed& seed, std::vector<Need> needs);
   void start(Seed& seed, int first, int end);
   void end(const WebRun& run, std::shared_ptr<WebClient> client, const std::string& error);
@@ -75,7 +76,8 @@ class WebSeeds {
 
   Surroundings& surroundings_;
   std::shared_ptr<Shared> shared_;
-  std::vector<bool> wanted_;  // by piece
+  std::vector<bool> wanted_;                         // by piece
+  std::vector<lt::download_priority_t> priorities_;  // likewise
   EventSink events_;
   std::vector<Seed> seeds_;
   std::list<Running> running_;
