@@ -7,6 +7,7 @@ foreach(name base net torrent engine daemon cli)
   plexus_library(${name} FOLDER ${name} ${below} ${${name}_needs})
   set(below plexus::${name})
 endforeach()
+include(daemon/page/assets.cmake)
 target_compile_definitions(plexus_base PUBLIC PLEXUS_VERSION="${PROJECT_VERSION}")
 # Options and display take no time to run, but long to optimise.
 target_compile_options(plexus_cli PRIVATE $<$<CONFIG:Release>:-O1>)

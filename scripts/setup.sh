@@ -9,12 +9,12 @@ program_packages=(
   g++ cmake ninja-build 'pkg-config|pkgconf' ca-certificates
   libtorrent-rasterbar-dev libboost-dev libssl-dev 'libcurl4-openssl-dev|libcurl4-gnutls-dev'
   libcli11-dev libfmt-dev nlohmann-json3-dev libtomlplusplus-dev zlib1g-dev libc-ares-dev
-  libutf8proc-dev
+  libutf8proc-dev libjs-chart.js
 )
 # shellcheck disable=SC2034
 test_packages=(
   'catch2|libcatch2-dev' librapidcheck-dev zsh aria2 transmission-cli iproute2
-  microsocks tinyproxy-bin strace mktorrent qbittorrent-nox nftables
+  microsocks tinyproxy-bin strace mktorrent qbittorrent-nox nftables ffmpeg chromium
 )
 # shellcheck disable=SC2034
 sanitizer_packages=(clang libclang-rt-dev llvm)

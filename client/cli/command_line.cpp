@@ -8,6 +8,7 @@
 
 #include "client/base/failure.hpp"
 #include "client/base/files.hpp"
+#include "client/base/quantities.hpp"
 #include "client/base/signals.hpp"
 #include "client/base/text.hpp"
 #include "client/cli/commands/commands.hpp"
@@ -122,6 +123,40 @@ void add_get_and_seed(CLI::App& app) {
     options.seed_ratio.reset();
     options.seed_time = options.timeout = options.stall_timeout = std::nullopt;
     run_seed(torrents->results(), swarm_options(*seed, options, torrents->results()));
+  });
+}
+
+StreamOptions stream_options(const CLI::App& command) {
+  StreamOptions stream;
+  const auto read = [&](const std::string& name, auto& field, auto parse) {
+    try {
+      for (const std::string& value : command.get_option(name)->results()) field = parse(value);
+    } catch (const Failure& failure) {
+      throw Failure(ExitCode::usage, name + ": " + failure.what());
+    }
+  };
+  read("--http", stream.http, parse_endpoint);
+  read("--play", stream.player, trim);
+  read("--read-timeout", stream.read_timeout, parse_duration);
+  return stream;
+}
+
+void add_stream(CLI::App& app) {
+  CLI::App* stream = app.add_subcommand("stream", "Download, and meanwhile serve to a player");
+  const CLI::Option* source = stream->add_option("SOURCE")->description(source_help)->required();
+  const auto add = [&](const char* name, const char* placeholder, const char* help) {
+    stream->add_option(name)->description(help)->group("Streaming")->type_name(placeholder);
+  };
+  add("--http", "ADDR:PORT", "Serve here (default: a free port on loopback)");
+  add("--play", "COMMAND", "Open this player, such as mpv");
+  add("--read-timeout", "DURATION", "Fail a read that nobody serves (default: 60s; 0: never)");
+  add_table_options(*stream, [](const OptionSpec& spec) {
+    return !is_for_daemon(spec) || spec.name == "rpc-user" || spec.name == "rpc-password-file" ||
+           spec.name == "rpc-host";
+  });
+  stream->callback([=] {
+    run_stream(source->results().at(0), swarm_options(*stream, configured_options(*stream)),
+               stream_options(*stream));
   });
 }
 
@@ -247,6 +282,7 @@ int run_command_line(int argc, const char* const* argv,
     app.set_version_flag("--version", "plexus " PLEXUS_VERSION);
     app.require_subcommand(1);
     add_get_and_seed(app);
+    add_stream(app);
     add_daemon_and_status(app);
     add_create(app);
     add_info_and_verify(app);

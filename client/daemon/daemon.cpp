@@ -6,6 +6,7 @@
 #include "client/base/signals.hpp"
 #include "client/daemon/http/gate.hpp"
 #include "client/daemon/http/web_root.hpp"
+#include "client/daemon/page/page.hpp"
 #include "client/daemon/rpc/reports.hpp"
 #include "client/daemon/rpc/rpc.hpp"
 #include "client/daemon/transmission_import.hpp"
@@ -30,7 +31,8 @@ class Daemon {
         web_root_(options.web_root),
         server_(options.rpc),
         library_(options, events, [this] { server_.wake(); }),
-        rpc_(library_, gate_.session_id(), [this] { server_.wake(); }) {
+        rpc_(library_, gate_.session_id(), [this] { server_.wake(); }),
+        page_(library_, events, [this] { server_.wake(); }) {
     if (!options.import_transmission.empty()) {
       import_transmission(options.import_transmission, library_, events);
     }
@@ -44,7 +46,9 @@ class Daemon {
     defer_signals();
     announce();
     while (!stop_requested() && !rpc_.close_requested()) {
-      server_.poll(library_.step());
+      const choker::Duration patience = library_.step();
+      page_.step();
+      server_.poll(patience);
       rpc_.poll();
       if (watched_) watched_->step();
       give_back_memory();
@@ -78,7 +82,7 @@ class Daemon {
     const choker::Time now(
         std::chrono::duration_cast<choker::Duration>(Clock::now().time_since_epoch()));
     if (auto refused = gate_.refusal(request, now)) return refused;
-    const bool is_rpc = is_rpc_path(request.path);
+    const bool is_rpc = is_rpc_path(request.path) || Page::changes_state(request.path);
     if (auto refused = is_rpc ? gate_.session_refusal(request) : std::nullopt) return refused;
     if (is_rpc ? request.method == "POST" : request.method == "GET" || request.method == "HEAD") {
       return std::nullopt;
@@ -95,6 +99,8 @@ class Daemon {
         respond(
             {200, std::move(reply), "application/json; charset=UTF-8", {{session_id_header, id}}});
       });
+    } else if (Page::has(path)) {
+      respond(page_.serve(request));
     } else if (path == "/metrics") {
       respond({200, metrics_report(library_), "text/plain; version=0.0.4; charset=utf-8"});
     } else if (path.starts_with(web_prefix)) {
@@ -113,6 +119,7 @@ class Daemon {
   HttpServer server_;
   Library library_;
   Rpc rpc_;
+  Page page_;
   std::optional<WatchedFolder> watched_;
   Clock::time_point trim_due_at_ = Clock::now() + std::chrono::seconds(3);
 };

@@ -50,6 +50,8 @@ class Transfer {
   Transfer& operator=(const Transfer&) = delete;
 
   [[nodiscard]] const lt::torrent_handle& handle() const { return torrent_->handle(); }
+  [[nodiscard]] const Plan& plan() const { return plan_; }
+  [[nodiscard]] const std::shared_ptr<TorrentFiles>& files() const { return torrent_->files(); }
   [[nodiscard]] Goal goal() const { return plan_.goal; }
   [[nodiscard]] const std::set<int>& held_files() const { return plan_.held; }
   [[nodiscard]] Phase phase() const { return status().phase; }

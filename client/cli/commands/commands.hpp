@@ -14,6 +14,14 @@ void run_seed(const std::vector<std::string>& sources, const Options& options);
 void run_info(const std::string& source, const Options& options, bool json);
 void run_verify(const std::string& source, const Options& options);
 
+struct StreamOptions {
+  choker::Endpoint http{choker::Address::v4(0x7f000001), 0};
+  std::string player;                            // a shell command; empty: none
+  std::optional<choker::Duration> read_timeout;  // empty: the usual one
+};
+
+void run_stream(const std::string& source, const Options& options, const StreamOptions& stream);
+
 void run_daemon(const Options& options);
 void run_status(const Options& options);
 

@@ -6,6 +6,7 @@
 #include "client/base/files.hpp"
 #include "client/base/signals.hpp"
 #include "client/cli/commands/commands.hpp"
+#include "client/cli/commands/companion.hpp"
 #include "client/cli/display/display.hpp"
 #include "client/engine/engine.hpp"
 #include "client/engine/resume_file.hpp"
@@ -15,12 +16,13 @@
 namespace plexus::client {
 namespace {
 
-// One run of `get` or `seed`: the engine, with goals and a display.
+// One run of `get`, `seed` or `stream`: the engine, with goals and a display.
 class Run {
  public:
-  Run(const Options& options, bool seed_only)
+  Run(const Options& options, bool seed_only, Companion* companion = nullptr)
       : options_(options),
         seed_only_(seed_only),
+        companion_(companion),
         display_(options.json ? make_json_display()
                               : make_text_display(options.show_peers, options.quiet)) {}
 
@@ -28,7 +30,8 @@ class Run {
     exit_on_signal(seed_only_ ? ExitCode::done : ExitCode::interrupted);
     try {
       const std::vector<Source> sources = load(arguments);
-      Engine engine(options_, [this](const Event& event) { display_->event(event); });
+      const EventSink events = [this](const Event& event) { display_->event(event); };
+      Engine engine(options_, companion_ != nullptr ? companion_->begin(sources, events) : events);
       start(engine, sources);
       drive(engine);
       engine.save();
@@ -86,7 +89,7 @@ class Run {
         announce_endpoint(engine.endpoint());
         announced = true;
       }
-      if (engine.step()) show(engine, false);
+      if (companion_ != nullptr ? companion_->step(engine) : engine.step()) show(engine, false);
       // Those that finish early seed while the others download.
       const bool downloads_over = all([&](const Transfer& transfer) {
         return transfer.complete() || transfer.phase() >= Phase::stopping;
@@ -118,7 +121,8 @@ class Run {
       const bool reached =
           (options_.seed_ratio && transfer.status().ratio >= *options_.seed_ratio) ||
           (options_.seed_time && transfer.seeding_for() >= *options_.seed_time);
-      if (has_goal ? reached : downloads_over && !seed_only_) transfer.stop();
+      const bool stays = seed_only_ || companion_ != nullptr;
+      if (has_goal ? reached : downloads_over && !stays) transfer.stop();
     } else if (transfer.phase() == Phase::syncing) {
       return;
     } else if (options_.timeout && Clock::now() - started_at_ >= *options_.timeout) {
@@ -154,6 +158,7 @@ class Run {
 
   const Options& options_;
   bool seed_only_;
+  Companion* companion_;
   std::unique_ptr<Display> display_;
   FileOwners owners_;
   std::deque<ResumeFile> stores_;
@@ -164,6 +169,10 @@ class Run {
 
 void run_get(const std::vector<std::string>& sources, const Options& options) {
   Run(options, false).carry_out(sources);
+}
+
+void run_get(const std::string& source, const Options& options, Companion& companion) {
+  Run(options, false, &companion).carry_out({source});
 }
 
 void run_seed(const std::vector<std::string>& sources, const Options& options) {
