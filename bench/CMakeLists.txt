@@ -18,7 +18,7 @@ target_compile_definitions(bench_speed PRIVATE PLEXUS_PROGRAM="$<TARGET_FILE:ple
                                                PLEXUS_SPEED_PEER="$<TARGET_FILE:bench_speed_peer>")
 add_dependencies(bench_speed plexus bench_speed_peer)
 
-foreach(name household far_seed)
+foreach(name household far_seed stream page)
   target_link_libraries(bench_${name} PRIVATE plexus::test_support)
   add_dependencies(bench_${name} plexus)
 endforeach()

@@ -109,7 +109,8 @@ lab::ProcessOptions Workspace::process_options() const {
 Arguments Workspace::command(const Arguments& arguments) {
   ++started_;
   Arguments whole = Arguments{PLEXUS_PROGRAM} + arguments;
-  if (arguments.empty() || (arguments[0] != "get" && arguments[0] != "seed")) return whole;
+  if (arguments.empty()) return whole;
+  if (arguments[0] != "get" && arguments[0] != "seed" && arguments[0] != "stream") return whole;
   const auto lacks = [&](const char* option) {
     return std::find(arguments.begin(), arguments.end(), option) == arguments.end();
   };
