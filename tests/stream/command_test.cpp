@@ -26,12 +26,11 @@ TEST_CASE("ffmpeg plays and seeks in a film while it downloads") {
   CAPTURE(name);
   Workspace space;
   std::filesystem::create_directory(space / "origin");
-  // Noise makes it large. At the limit below, the whole would take three minutes.
-  REQUIRE(lab::run_process({"ffmpeg", "-v", "error", "-f", "lavfi", "-i",
-                            "testsrc2=s=320x180:r=10:d=2,noise=alls=60:allf=t,loop=200:20,"
-                            "setpts=N/10/TB,hue=h=t",
-                            "-c:v", "mpeg4", "-q:v", "2", "-g", "10", "origin/" + name},
-                           space.process_options())
+  // Three minutes, which take a minute to download at the limit below.
+  REQUIRE(lab::run_process(
+              {"ffmpeg", "-v", "error", "-f", "lavfi", "-i", "testsrc2=s=256x144:r=10:d=180",
+               "-c:v", "mpeg4", "-q:v", "1", "-g", "10", "origin/" + name},
+              space.process_options())
               .exit_code == 0);
   const std::string film = client::read_file(space / "origin" / name);
   if (name.ends_with("mp4")) REQUIRE(film.rfind("moov") > film.size() / 10 * 9);
@@ -39,9 +38,9 @@ TEST_CASE("ffmpeg plays and seeks in a film while it downloads") {
   Running seed = space.seed({name + ".torrent"});
   Running stream =
       space.start({"stream", name + ".torrent", "-d", "copy", "--peer", seed.endpoint(),
-                   "--download-limit", std::to_string(film.size() / 180)});
+                   "--download-limit", std::to_string(film.size() / 60)});
   const std::string url = url_of(stream, name);
-  for (const int second : {0, 350, 120}) {
+  for (const int second : {0, 150, 60}) {
     const std::string frames = frames_at(space, url, second);
     CHECK(std::ranges::count(frames, '\n') >= 10);
     CHECK(frames == frames_at(space, "origin/" + name, second));

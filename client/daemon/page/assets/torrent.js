@@ -28,7 +28,7 @@ function showPeers({peers, pieces}) {
 
 function showPieces({cells, pieces, piece_size: pieceSize, readers}) {
   const read = new Set(readers.map((at) => Math.floor(Math.floor(at / pieceSize) * cells.length / pieces)));
-  show(byId("piece-count"), pieces > 0 ? `${pieces.toLocaleString("en")} of ${size(pieceSize)} each` : "");
+  show(byId("piece-count"), pieces > 0 ? `${pieces.toLocaleString("en")} × ${size(pieceSize)}` : "");
   show(byId("pieces"), ...[...cells].map((ninths, cell) =>
     element(read.has(cell) ? "i.read" : "i", {style: {"--held": ninths / 9}})));
   show(byId("readers"), read.size > 0 ? "A ring marks where a player is reading." : "");
@@ -46,7 +46,8 @@ export function showTorrent(view) {
   document.title = `${view.name} · Plexus`;
   show(byId("name"), view.name || view.hash);
   show(byId("progress"), progressLine(view));
-  const problem = view.error || (view.done < view.size || view.size === 0 ? view.stalled : "");
+  const waits = view.stalled && (view.done < view.size || view.size === 0);
+  const problem = view.error || (waits ? `Stalled: ${view.stalled}.` : "");
   show(byId("problem"), problem);
   byId("problem").hidden = !problem;
   showUpload(view, "this torrent’s");

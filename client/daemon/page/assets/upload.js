@@ -3,7 +3,7 @@ import {byId, element, show} from "./dom.js";
 import {percent, rate, reasons, size} from "./words.js";
 
 const mostBars = 60;
-const leastBars = 30;
+const leastBars = 31;
 const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
@@ -36,9 +36,13 @@ function sentences(view, parts, whose) {
   }
   const seeking = shareWhere(parts, (part) => part.seeks);
   const rest = shareWhere(parts, (part) => !part.seeks && !part.givesBack);
+  const others = [seeking > 0 && `${percent(seeking)} went to finding such peers`,
+                  rest > 0 && `${percent(rest)} was left for anyone who asked`].filter(Boolean);
+  const seeds = (view.torrents ?? [view]).every(({state}) => state !== "downloading");
   return [[element("strong", {}, percent(share)), ` of ${whose} upload went to peers who give back.`],
-          `Of ${total} since it was started, ${percent(seeking)} went to finding more of them, and ` +
-          `${percent(rest)} was left over for anyone.`];
+          (others.length > 0 ? `Of the ${total} sent since the start, ${others.join(", and ")}.`
+                             : `That is ${total} since the start.`) +
+          (seeds && rest > 0.5 ? " Nobody can repay a seed, so it often cannot tell who gives." : "")];
 }
 
 let chart;
