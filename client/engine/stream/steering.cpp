@@ -41,6 +41,9 @@ void Steering::want(const Session& session, WantedPieces next, bool jumped) {
 void Steering::change_to(WantedPieces next) {
   const bool any_urgent =
       std::ranges::any_of(next, [](const auto& entry) { return entry.second == Urgency::now; });
+  // In order, libtorrent heeds no priority but the top one.
+  const bool in_order =
+      static_cast<bool>(torrent_.flags() & lt::torrent_flags::sequential_download);
   int place = 0;
   for (const auto& [piece, urgency] : next) {
     const lt::piece_index_t index(piece);
@@ -59,7 +62,8 @@ void Steering::change_to(WantedPieces next) {
     }
     // Afterwards, since both of those calls set a priority of their own.
     const lt::download_priority_t raised{priorities_by_urgency.at(static_cast<int>(urgency))};
-    torrent_.piece_priority(index, std::max(own, raised));
+    torrent_.piece_priority(
+        index, in_order && urgency == Urgency::soon ? lt::top_priority : std::max(own, raised));
   }
   for (const auto& [piece, urgency] : wanted_) {
     if (next.contains(piece)) continue;
@@ -90,6 +94,10 @@ void ShortQueues::set(const Session& session, bool on) {
     usual.set_int(name, all.get_int(name));
     shorter.set_int(name, value);
   }
+  // Among many seeds it would go in order of its own accord.
+  constexpr auto goes_in_order = lt::settings_pack::auto_sequential;
+  usual.set_bool(goes_in_order, all.get_bool(goes_in_order));
+  shorter.set_bool(goes_in_order, false);
   usual_ = std::move(usual);
   session.native().apply_settings(std::move(shorter));
 }
