@@ -10,11 +10,13 @@
 
 #include "bench/measuring.hpp"
 #include "lab/results/statistics.hpp"
+#include "protocol_ext/endpoint.hpp"
 #include "tests/support/content.hpp"
 #include "tests/support/network.hpp"
 #include "tests/support/program.hpp"
 #include "tests/support/small_internet.hpp"
 #include "tests/support/stock_peer.hpp"
+#include "tests/support/tracker.hpp"
 #include "tests/support/viewer.hpp"
 
 namespace {
@@ -70,8 +72,12 @@ class Swarm {
     }
   }
 
+  // It learns of the others from a tracker beside the seed.
   test::Running join(const Arguments& command) {
-    return start(last_, command + Arguments{"-d", "copy"});
+    const test::TrackerOptions options{.peers = peers_before(last_),
+                                       .host = protocol_ext::to_string(SmallInternet::address(0))};
+    tracker_ = internet_.on(0, [&] { return std::make_unique<test::Tracker>(options); });
+    return start(last_, command + Arguments{"-d", "copy", "--tracker", tracker_->url()});
   }
   [[nodiscard]] test::Viewer open(const std::string& url, std::size_t from) const {
     return internet_.on(last_, [&] { return test::Viewer(url, from); });
@@ -94,7 +100,7 @@ class Swarm {
   test::Running start(int host, Arguments command) {
     command =
         command + Arguments{torrent(), "--listen", "6881", "--state", fmt::format("s{}", host)};
-    for (const std::string& peer : peers_before(host))
+    for (const std::string& peer : peers_before(host < last_ ? host : 0))
       command = command + Arguments{"--peer", peer};
     return internet_.on(host, [&] { return space_.start(command); });
   }
@@ -103,6 +109,7 @@ class Swarm {
   int last_;
   test::Workspace space_;
   SmallInternet internet_;
+  std::unique_ptr<test::Tracker> tracker_;
   std::list<test::StockPeer> stock_;
   std::list<test::Running> others_;
 };
@@ -115,6 +122,8 @@ lab::LinkShape home_link(choker::Bytes upload, choker::Duration delay = 25ms) {
 // goes to a place of which nothing is here. Without a stream it is enough that the bytes are in
 // the file, checked or not, and one seek takes most of the download.
 Figures time_seeks(const Film& film, bool plexus_seed, bool streams, int run) {
+  static std::atomic<int> started = 0;
+  std::this_thread::sleep_for(++started * 1s);  // so that no start waits for a core
   Swarm swarm(film, {home_link(mib), home_link(mib)}, plexus_seed, run);
   std::minstd_rand random(run + 1);
   Clock::time_point asked_at = Clock::now();

@@ -47,8 +47,7 @@ class Daemon {
     announce();
     while (!stop_requested() && !rpc_.close_requested()) {
       const choker::Duration patience = library_.step();
-      page_.step();
-      server_.poll(patience);
+      server_.poll(std::min(patience, page_.step()));
       rpc_.poll();
       if (watched_) watched_->step();
       give_back_memory();

@@ -58,7 +58,7 @@ class StreamServer final : public Companion {
       server_->wake();
     }
     if (!announced_ && transfer_->plan().source.metadata) announce();
-    server_->poll(engine.needs_polling() ? Engine::poll_interval : longest_sleep);
+    server_->poll(engine.needs_polling() ? Engine::poll_interval : Feed::steering_interval);
     const bool refreshed = engine.step({});
     streams_->step(engine.session());
     if (const int code = player_ ? player_->take_exit_code().value_or(0) : 0; code != 0) {
@@ -69,8 +69,6 @@ class StreamServer final : public Companion {
   }
 
  private:
-  static constexpr std::chrono::milliseconds longest_sleep{100};
-
   [[nodiscard]] std::optional<Supply> supply(const std::string& hash) const {
     if (hash != hash_) return std::nullopt;
     return Supply{.hash = hash_,

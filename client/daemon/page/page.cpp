@@ -112,9 +112,9 @@ HttpResponse Page::serve(const HttpRequest& request) {
   return asset_response(name.empty() ? "index.html" : name);
 }
 
-void Page::step() {
-  streams_.step(library_.engine().session());
+choker::Duration Page::step() {
   history_.step(library_);
+  return streams_.step(library_.engine().session());
 }
 
 HttpResponse Page::view(const std::string& name, const std::string& query) const {

@@ -16,8 +16,8 @@ class Page {
   static bool changes_state(const std::string& path);
 
   HttpResponse serve(const HttpRequest& request);
-  // Due after each step of the library.
-  void step();
+  // Due after each step of the library. Returns how soon it is due again, unless woken.
+  choker::Duration step();
 
  private:
   [[nodiscard]] HttpResponse view(const std::string& name, const std::string& query) const;

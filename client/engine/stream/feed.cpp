@@ -1,56 +1,10 @@
 #include "client/engine/stream/feed.hpp"
 
-#include <mutex>
-
-#include <libtorrent/extensions.hpp>
 #include <libtorrent/torrent_status.hpp>
 
 #include "client/engine/transfer.hpp"
 
 namespace plexus::client {
-namespace {
-
-constexpr std::chrono::milliseconds steering_interval{100};
-
-}  // namespace
-
-// libtorrent cannot remove a plugin, so a torrent keeps one, and lends it to each feed in turn.
-class Feed::PassWatch final : public lt::torrent_plugin {
- public:
-  // Empty: nobody listens.
-  void set_listener(std::function<void()> wake) {
-    const std::scoped_lock lock(mutex_);
-    wake_ = std::move(wake);
-    passed_.clear();
-  }
-  std::vector<lt::piece_index_t> take() {
-    const std::scoped_lock lock(mutex_);
-    return std::exchange(passed_, {});
-  }
-
-  // For the network thread.
-  static std::shared_ptr<PassWatch> of(lt::torrent_handle& torrent) {
-    thread_local std::map<lt::torrent_handle, std::weak_ptr<PassWatch>> watches;
-    std::erase_if(watches, [](const auto& entry) { return entry.second.expired(); });
-    if (auto known = watches[torrent].lock()) return known;
-    auto watch = std::make_shared<PassWatch>();
-    torrent.add_extension([watch](const auto&, auto) { return watch; });
-    watches[torrent] = watch;
-    return watch;
-  }
-
- private:
-  void on_piece_pass(lt::piece_index_t piece) override {
-    const std::scoped_lock lock(mutex_);
-    if (!wake_) return;
-    passed_.push_back(piece);
-    if (passed_.size() == 1) wake_();
-  }
-
-  std::mutex mutex_;
-  std::function<void()> wake_;
-  std::vector<lt::piece_index_t> passed_;
-};
 
 bool Feed::holds(int piece) const {
   return piece < holdings_.pieces.size() && holdings_.pieces[lt::piece_index_t(piece)];
@@ -109,19 +63,19 @@ void Feed::follow(const Session& session, const std::optional<Supply>& supply) {
 void Feed::attach(const Session& session, const Transfer& transfer) {
   detach(session);
   torrent_ = transfer.handle();
-  steering_ = Steering(torrent_);
   session.in_one_visit([&] {  // so that no piece passes in between
     passes_ = PassWatch::of(torrent_);
     passes_->set_listener(wake_);
     holdings_ = {transfer.files(), torrent_.status(lt::torrent_handle::query_pieces).pieces};
   });
+  steering_ = Steering(torrent_, passes_);
 }
 
 void Feed::detach(const Session& session) {
-  steering_.want(session, {}, false);
+  steering_.want(session, {});
   if (const auto passes = std::exchange(passes_, {})) passes->set_listener({});
   torrent_ = {};
-  steering_ = Steering(torrent_);
+  steering_ = {};
   holdings_ = {};
   rest_mark_.clear();
   is_steering_ = false;
@@ -134,8 +88,9 @@ void Feed::steer(const Session& session, choker::Rate download) {
   const std::vector<const ReadAhead*> all = readers();
   is_steering_ = std::ranges::any_of(all, [&](auto* reader) { return !reader->is_paused(now); });
   const auto is_held = [this](int piece) { return holds(piece); };
-  steering_.want(session, wanted_pieces(all, piece_size_, is_held, download, now),
-                 std::exchange(jumped_, false));
+  steering_.want(session, {.pieces = wanted_pieces(all, piece_size_, is_held, download, now),
+                           .jumped = std::exchange(jumped_, false),
+                           .one_starts = one_starts(all, piece_size_, is_held, now)});
 }
 
 }  // namespace plexus::client

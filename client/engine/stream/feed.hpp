@@ -10,6 +10,9 @@ namespace plexus::client {
 
 class Feed {
  public:
+  // While it is steering, follow() is due so often.
+  static constexpr std::chrono::milliseconds steering_interval{100};
+
   // `wake` is called from another thread when a piece has passed.
   Feed(choker::Bytes piece_size, std::function<void()> wake)
       : piece_size_(piece_size), wake_(std::move(wake)) {}
@@ -31,8 +34,6 @@ class Feed {
   void follow(const Session& session, const std::optional<Supply>& supply);
 
  private:
-  class PassWatch;
-
   void attach(const Session& session, const Transfer& transfer);
   void detach(const Session& session);
   void steer(const Session& session, choker::Rate download);
@@ -43,7 +44,7 @@ class Feed {
   std::string rest_mark_;  // while the holdings are of a torrent at rest
   lt::torrent_handle torrent_;
   std::shared_ptr<PassWatch> passes_;  // while they are a transfer's
-  Steering steering_{{}};
+  Steering steering_;
   std::vector<std::weak_ptr<const ReadAhead>> readers_;
   bool has_followed_ = false;
   bool jumped_ = false;

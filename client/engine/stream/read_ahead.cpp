@@ -51,20 +51,25 @@ std::array<choker::Bytes, 3> ReadAhead::reach(choker::Rate download,
   return ends;
 }
 
+bool one_starts(const std::vector<const ReadAhead*>& readers, choker::Bytes piece_size,
+                const std::function<bool(int)>& is_held, ReadAhead::Moment now) {
+  return std::ranges::any_of(readers, [&](const ReadAhead* reader) {
+    return reader->is_starting(now) && !is_held(static_cast<int>(reader->position() / piece_size));
+  });
+}
+
 WantedPieces wanted_pieces(const std::vector<const ReadAhead*>& readers, choker::Bytes piece_size,
                            const std::function<bool(int)>& is_held, choker::Rate download,
                            ReadAhead::Moment now) {
-  const auto piece_at = [&](choker::Bytes at) { return static_cast<int>(at / piece_size); };
   // A player that seeks may keep its old connection until the new one delivers.
-  const bool one_starts = std::ranges::any_of(readers, [&](const ReadAhead* reader) {
-    return reader->is_starting(now) && !is_held(piece_at(reader->position()));
-  });
+  const bool others_yield = one_starts(readers, piece_size, is_held, now);
   WantedPieces wanted;
   for (const ReadAhead* reader : readers) {
     if (reader->is_paused(now)) continue;
-    const bool yields = one_starts && !reader->is_starting(now);
+    const bool yields = others_yield && !reader->is_starting(now);
     const auto ends = reader->reach(download, piece_size);
-    for (int piece = piece_at(reader->position()); piece * piece_size < ends[2]; ++piece) {
+    for (auto piece = static_cast<int>(reader->position() / piece_size);
+         piece * piece_size < ends[2]; ++piece) {
       if (is_held(piece)) continue;
       const Urgency urgency = yields || piece * piece_size >= ends[1] ? Urgency::later
                               : piece * piece_size >= ends[0]         ? Urgency::soon

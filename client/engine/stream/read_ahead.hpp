@@ -45,6 +45,10 @@ class ReadAhead {
   Moment asked_at_;
 };
 
+// Whether a reader that is starting waits for a piece.
+bool one_starts(const std::vector<const ReadAhead*>& readers, choker::Bytes piece_size,
+                const std::function<bool(int)>& is_held, ReadAhead::Moment now);
+
 WantedPieces wanted_pieces(const std::vector<const ReadAhead*>& readers, choker::Bytes piece_size,
                            const std::function<bool(int)>& is_held, choker::Rate download,
                            ReadAhead::Moment now);

@@ -4,6 +4,7 @@
 
 #include <libtorrent/session.hpp>
 #include <libtorrent/torrent_info.hpp>
+#include <libtorrent/torrent_status.hpp>
 
 namespace plexus::client {
 namespace {
@@ -27,12 +28,35 @@ bool Steering::is_urgent(int piece) const {
 }
 
 // libtorrent cancels its other requests when a deadline is set where there was none.
-void Steering::want(const Session& session, WantedPieces next, bool jumped) {
-  if (next == wanted_) return;
+void Steering::want(const Session& session, Demand demand) {
+  const bool one_started = std::exchange(one_starts_, demand.one_starts);
+  if (demand.pieces == wanted_ && !one_starts_ && !one_started) return;
   session.in_one_visit([&] {
     if (!torrent_.is_valid()) return;
-    if (jumped) change_to({});
-    change_to(std::move(next));
+    passes_->at_next_pass({});
+    if (demand.jumped) change_to({});
+    change_to(std::move(demand.pieces));
+    if (one_starts_) set_others_aside();
+  });
+}
+
+// With more than 1.5 half-done pieces for each peer, libtorrent finishes those before any other,
+// whatever their priority above 0. So they get 0, but only until the next piece passes, and only
+// while two others are missing: the torrent must never look finished.
+void Steering::set_others_aside() {
+  std::map<lt::piece_index_t, lt::download_priority_t> aside;
+  for (const lt::partial_piece_info& piece : torrent_.get_download_queue()) {
+    const bool has_free_blocks =
+        piece.finished + piece.writing + piece.requested < piece.blocks_in_piece;
+    if (!has_free_blocks || deadlines_.contains(static_cast<int>(piece.piece_index))) continue;
+    aside[piece.piece_index] = torrent_.piece_priority(piece.piece_index);
+  }
+  const lt::torrent_status status = torrent_.status({});
+  const choker::Bytes piece_size = torrent_.torrent_file()->piece_length();
+  if (status.total_wanted - status.total_wanted_done < (std::ssize(aside) + 2) * piece_size) return;
+  for (const auto& [piece, priority] : aside) torrent_.piece_priority(piece, lt::dont_download);
+  passes_->at_next_pass([torrent = torrent_, aside] {
+    for (const auto& [piece, priority] : aside) torrent.piece_priority(piece, priority);
   });
 }
 

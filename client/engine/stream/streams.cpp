@@ -151,13 +151,14 @@ std::vector<choker::Bytes> Streams::positions(const std::string& hash) const {
   return all;
 }
 
-void Streams::step(const Session& session) {
+choker::Duration Streams::step(const Session& session) {
   disk_reads_.poll();
   for (auto& [hash, feed] : feeds_) feed.follow(session, find_(hash));
   std::erase_if(feeds_, [](const auto& entry) { return entry.second.readers().empty(); });
-  short_queues_.set(session, std::ranges::any_of(feeds_, [](const auto& entry) {
-                      return entry.second.is_steering();
-                    }));
+  const bool is_steering =
+      std::ranges::any_of(feeds_, [](const auto& entry) { return entry.second.is_steering(); });
+  short_queues_.set(session, is_steering);
+  return is_steering ? Feed::steering_interval : choker::Duration::max();
 }
 
 }  // namespace plexus::client

@@ -26,8 +26,8 @@ class Streams {
                                    const ListedFile& file, ByteRange range);
   // Where its readers are, from the start of the torrent.
   [[nodiscard]] std::vector<choker::Bytes> positions(const std::string& hash) const;
-  // Due after each step of the engine.
-  void step(const Session& session);
+  // Due after each step of the engine. Returns how soon it is due again, unless woken.
+  choker::Duration step(const Session& session);
 
  private:
   class Reader;
