@@ -26,21 +26,23 @@ TEST_CASE("ffmpeg plays and seeks in a film while it downloads") {
   CAPTURE(name);
   Workspace space;
   std::filesystem::create_directory(space / "origin");
-  // Three minutes, which take a minute to download at the limit below.
-  REQUIRE(lab::run_process(
-              {"ffmpeg", "-v", "error", "-f", "lavfi", "-i", "testsrc2=s=256x144:r=10:d=180",
-               "-c:v", "mpeg4", "-q:v", "1", "-g", "10", "origin/" + name},
-              space.process_options())
-              .exit_code == 0);
+  // A clip is repeated, which is quick: seven minutes, which take two to download below.
+  const auto ffmpeg = [&](const Arguments& arguments) {
+    const Arguments command = Arguments{"ffmpeg", "-v", "error"} + arguments;
+    REQUIRE(lab::run_process(command, space.process_options()).exit_code == 0);
+  };
+  ffmpeg({"-f", "lavfi", "-i", "testsrc2=s=320x180:r=10:d=7,noise=alls=12:allf=t", "-c:v", "mpeg4",
+          "-q:v", "2", "-g", "10", "clip.mp4"});
+  ffmpeg({"-stream_loop", "59", "-i", "clip.mp4", "-c", "copy", "origin/" + name});
   const std::string film = client::read_file(space / "origin" / name);
   if (name.ends_with("mp4")) REQUIRE(film.rfind("moov") > film.size() / 10 * 9);
   space.create(name);
   Running seed = space.seed({name + ".torrent"});
   Running stream =
       space.start({"stream", name + ".torrent", "-d", "copy", "--peer", seed.endpoint(),
-                   "--download-limit", std::to_string(film.size() / 60)});
+                   "--download-limit", std::to_string(film.size() / 120)});
   const std::string url = url_of(stream, name);
-  for (const int second : {0, 150, 60}) {
+  for (const int second : {0, 360, 125}) {
     const std::string frames = frames_at(space, url, second);
     CHECK(std::ranges::count(frames, '\n') >= 10);
     CHECK(frames == frames_at(space, "origin/" + name, second));
