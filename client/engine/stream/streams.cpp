@@ -79,7 +79,7 @@ class Streams::Reader final : public HttpSource {
     if (supply->is_stopped && supply->at_rest) {
       fail(503, "this part is not here or has changed on disk, and the torrent is stopped");
     }
-    if (!wait_ || supply->is_checking) wait_.emplace();
+    if (!wait_ || supply->is_checking) wait_ = Wait{};
     const choker::Duration timeout = streams_.read_timeout_;
     const Clock::time_point now = Clock::now();
     if (timeout.count() == 0 || now - wait_->looked_at < timeout / looks_per_timeout) return;
