@@ -158,6 +158,10 @@ class HttpServer::Connection : public std::enable_shared_from_this<Connection> {
                 .authorization = std::string(message[http::field::authorization]),
                 .session_id = std::string(message[session_id_header]),
                 .range = std::string(message[http::field::range])};
+    request_.accept_encoding = std::string(message[http::field::accept_encoding]);
+    for (auto [line, end] = message.equal_range("X-Forwarded-For"); line != end; ++line) {
+      request_.forwarded_for += std::string(line->value()) + ",";
+    }
     refusal_ = server_.handler.refusal(request_);
     if (parser_->is_done()) return go_on();
 

@@ -25,6 +25,8 @@ struct HttpRequest {
   std::string host;
   std::string authorization;
   std::string session_id;
+  std::string accept_encoding;
+  std::string forwarded_for;  // all such headers, joined by commas
   std::string body;
   std::string range;
 };
