@@ -143,15 +143,15 @@ Engine::Engine(const EngineSettings& options, const EventSink& events)
       // An alert is what ends the wait in step().
       errands_(errands_at_once, [this] { session_.native().post_torrent_updates({}); }),
       web_runs_(web_runs_at_once, [this] { session_.native().post_torrent_updates({}); }),
-      context_{
-          .session = session_,
-          .surroundings = Surroundings{network_, errands_, web_runs_, throttle_, endpoint().port},
-          .events = events,
-          .peers = look_up(options.peers, network_, events),
-          .trackers = options.trackers,
-          .pex = options.pex,
-          .sequential = options.sequential,
-          .searching = options.discovery && (options.dht || options.lsd)},
+      context_{.session = session_,
+               .surroundings = Surroundings{network_, errands_, web_runs_, throttle_,
+                                            endpoint().port, options.scrapes},
+               .events = events,
+               .peers = look_up(options.peers, network_, events),
+               .trackers = options.trackers,
+               .pex = options.pex,
+               .sequential = options.sequential,
+               .searching = options.discovery && (options.dht || options.lsd)},
       link_(events) {
   throttle_.set_limit(options.download_limit);
   if (!knows_libtorrent_layout()) {
@@ -188,7 +188,9 @@ void Engine::reconfigure(const EngineSettings& options) {
   options_ = options;
   session_.reconfigure(session_options(options_, state_, network_, ring_.get()));
   throttle_.set_limit(options.download_limit);
-  context_.surroundings.port = endpoint().port;
+  if (std::exchange(context_.surroundings.port, endpoint().port) != endpoint().port)
+    announce_new_port();
+  context_.trackers = options.trackers;
   context_.pex = options.pex;
   context_.searching = options.discovery && (options.dht || options.lsd);
   if (!pex_changed) return;
@@ -197,6 +199,15 @@ void Engine::reconfigure(const EngineSettings& options) {
     if (const auto metadata = handle.torrent_file(); metadata && metadata->priv()) continue;
     handle.set_flags(options.pex ? lt::torrent_flags_t() : no_pex, no_pex);
   }
+}
+
+// libtorrent would leave the trackers with the old one until each announce is due.
+void Engine::announce_new_port() {
+  link_.on_new_port();
+  for (const auto& [handle, transfer] : context_.by_handle) {
+    handle.force_reannounce(0, -1, lt::torrent_handle::ignore_min_interval);
+  }
+  dht_running_ = false;  // so that it is greeted again
 }
 
 bool Engine::needs_polling() const {

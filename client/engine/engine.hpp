@@ -32,6 +32,7 @@ class Engine {
 
   [[nodiscard]] const Network& network() const { return network_; }
   [[nodiscard]] const LinkStatus& link() const { return link_.status(); }
+  [[nodiscard]] LinkWatch::Reached reached() const { return link_.reached(); }
   [[nodiscard]] Session& session() { return session_; }
 
   [[nodiscard]] StateFolder& state() { return state_; }
@@ -40,8 +41,10 @@ class Engine {
   Transfer& add(Plan plan, TorrentStore& store);
   // Destroys a transfer that has stopped.
   void remove(const Transfer& transfer);
-  // Takes the rate limits, the port, the encryption, the transport and the kinds of discovery.
+  // Takes the rate limits, the port, the encryption, the transport and the kinds of discovery, and
+  // for later transfers the trackers.
   void reconfigure(const EngineSettings& options);
+  void block(BlockList list) { network_.block(std::move(list), session_.native()); }
 
   // Handles what has happened, waiting a moment if nothing has. True if the transfers' status
   // was refreshed, which is twice a second.
@@ -61,6 +64,7 @@ class Engine {
   void share_download_limit(choker::Rate from_peers);
   void watch_link();
   void greet_dht();
+  void announce_new_port();
 
   EngineSettings options_;
   StateFolder state_;

@@ -5,6 +5,8 @@
 #include <fmt/format.h>
 #include <libtorrent/alert_types.hpp>
 
+#include "protocol_ext/endpoint.hpp"
+
 namespace plexus::client {
 namespace {
 
@@ -33,6 +35,10 @@ void LinkWatch::on_alert(const lt::alert& alert) {
              Event::Level::detail,
              fmt::format("{} forwards no port: {}", way, failed->error.message()),
              {{"by", way}}});
+  } else if (const auto* call = lt::alert_cast<lt::incoming_connection_alert>(&alert)) {
+    const choker::Address caller = protocol_ext::from_asio(call->endpoint.address());
+    bool& reached = caller.is_v4() ? reached_.over_v4 : reached_.over_v6;
+    reached = reached || !local_.contain(caller);
   }
 }
 

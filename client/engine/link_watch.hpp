@@ -7,6 +7,7 @@
 #include "client/base/json.hpp"
 #include "client/engine/surroundings.hpp"
 #include "client/engine/uplink/link_status.hpp"
+#include "client/net/local_networks.hpp"
 
 namespace plexus::client {
 
@@ -20,9 +21,19 @@ class LinkWatch {
             Clock::time_point now);
   [[nodiscard]] const LinkStatus& status() const { return status_; }
 
+  // Whether anybody beyond the local network has connected to the present port.
+  struct Reached {
+    bool over_v4 = false;
+    bool over_v6 = false;
+  };
+  [[nodiscard]] Reached reached() const { return reached_; }
+  void on_new_port() { reached_ = {}; }
+
  private:
   EventSink events_;
   LinkStatus status_;
+  LocalNetworks local_;
+  Reached reached_;
   std::optional<Clock::time_point> awaited_since_;
   bool told_of_silence_ = false;
 };

@@ -25,6 +25,7 @@ struct EngineSettings {
   std::optional<choker::Endpoint> listen;
   std::vector<HostPort> peers;
   std::vector<std::string> trackers;
+  bool scrapes = false;                // asks trackers for the size of each swarm
   std::vector<std::string> dht_nodes;  // HOST:PORT; empty: the public ones
   choker::Rate upload_limit;
   choker::Rate download_limit;

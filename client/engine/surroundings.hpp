@@ -18,7 +18,8 @@ struct Surroundings {
   Chores& errands;   // short requests
   Chores& web_runs;  // long ones
   Throttle& throttle;
-  std::uint16_t port = 0;               // that we listen on
+  std::uint16_t port = 0;  // that we listen on
+  bool scrapes = false;
   Clock::time_point farewell_heard_at;  // when a tracker last answered any `stopped`
   // By server and status, until when it is not asked again for a reason that it did not give.
   std::map<std::string, Clock::time_point> wordless_trackers;

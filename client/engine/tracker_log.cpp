@@ -1,9 +1,12 @@
 #include "client/engine/tracker_log.hpp"
 
+#include <algorithm>
+#include <climits>
 #include <ctime>
 
 #include <fmt/format.h>
 #include <libtorrent/alert_types.hpp>
+#include <libtorrent/bdecode.hpp>
 
 #include "client/base/text.hpp"
 
@@ -37,7 +40,69 @@ void describe_tracker_error(const lt::tracker_error_alert& alert, TrackerLog::En
 
 }  // namespace
 
+std::string scrape_url(std::string url) {
+  if (url.starts_with("udp://")) return url;
+  constexpr std::string_view announce = "/announce";
+  const std::size_t at = url.rfind('/', url.find('?'));
+  if (at == std::string::npos || url.compare(at, announce.size(), announce) != 0) return {};
+  return url.replace(at, announce.size(), "/scrape");
+}
+
+void TrackerLog::note_scrape_sent(const std::string& url) {
+  scrapes_[url].asked_at = std::time(nullptr);
+}
+
+void TrackerLog::note_scrape_end(const lt::alert& alert) {
+  const auto* failed = lt::alert_cast<lt::scrape_failed_alert>(&alert);
+  if (failed == nullptr && alert.type() != lt::scrape_reply_alert::alert_type) return;
+  coming_warning_.clear();
+  Scrape& scrape = scrapes_[static_cast<const lt::tracker_alert&>(alert).tracker_url()];
+  if (failed != nullptr && failed->error == lt::errors::ssrf_mitigation)
+    return;  // we ask ourselves
+  // It too is tried from each local address.
+  if (scrape.succeeded && scrape.answered_at >= scrape.asked_at) return;
+  scrape = {scrape.asked_at, std::time(nullptr), failed == nullptr};
+  if (failed == nullptr) return;
+  scrape.timed_out = failed->error == lt::errors::timed_out;
+  scrape.error = as_tracker_words(failed->error_message());
+  if (scrape.error.empty()) scrape.error = failed->error.message();
+}
+
+void TrackerLog::note_scrape_answer(const std::string& url, const std::string& answer,
+                                    const std::string& error) {
+  Scrape& scrape = scrapes_[url];
+  scrape = {.asked_at = scrape.asked_at,
+            .answered_at = std::time(nullptr),
+            .error = as_tracker_words(error)};
+  if (!error.empty()) return;
+  lt::error_code damage;
+  const lt::bdecode_node root = lt::bdecode(answer, damage);
+  const bool is_answer = !damage && root.type() == lt::bdecode_node::dict_t;
+  const lt::bdecode_node files = is_answer ? root.dict_find_dict("files") : lt::bdecode_node();
+  if (!files) {
+    if (is_answer)
+      scrape.error = as_tracker_words(std::string(root.dict_find_string_value("failure reason")));
+    if (scrape.error.empty()) scrape.error = "the answer is not that of a tracker";
+    return;
+  }
+  scrape.succeeded = true;
+  if (files.dict_size() != 1 || files.dict_at(0).second.type() != lt::bdecode_node::dict_t) return;
+  const auto count = [&](const char* key) {
+    return static_cast<int>(std::clamp<std::int64_t>(
+        files.dict_at(0).second.dict_find_int_value(key, -1), -1, INT_MAX));
+  };
+  scrape.seeds = count("complete");
+  scrape.downloaders = count("incomplete");
+  scrape.downloads = count("downloaded");
+}
+
+TrackerLog::Scrape TrackerLog::scrape_of(const std::string& url) const {
+  const auto found = scrapes_.find(url);
+  return found == scrapes_.end() ? Scrape() : found->second;
+}
+
 const TrackerLog::Entry* TrackerLog::note(const lt::alert& alert) {
+  note_scrape_end(alert);
   if (const auto* asked = lt::alert_cast<lt::tracker_announce_alert>(&alert)) {
     entries_[asked->tracker_url()].asked_at = std::time(nullptr);
   } else if (const auto* warning = lt::alert_cast<lt::tracker_warning_alert>(&alert)) {

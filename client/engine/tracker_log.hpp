@@ -26,11 +26,28 @@ class TrackerLog {
     std::string trouble;  // the same, to follow its name in a sentence
   };
 
+  struct Scrape {
+    std::int64_t asked_at = 0;
+    std::int64_t answered_at = 0;  // or failed
+    bool succeeded = false;
+    bool timed_out = false;
+    std::string error;
+    int seeds = -1;  // these three only where libtorrent does not hold them
+    int downloaders = -1;
+    int downloads = -1;
+  };
+
   // Gives the entry, if the alert tells how an announce ended.
   const Entry* note(const lt::alert& alert);
   // With the words that came with an HTTP error.
   void explain(const std::string& url, int http_status, const std::string& refusal);
 
+  void note_scrape_sent(const std::string& url);
+  // Of a scrape that libtorrent did not make. `error` is empty if there is an answer.
+  void note_scrape_answer(const std::string& url, const std::string& answer,
+                          const std::string& error);
+
+  [[nodiscard]] Scrape scrape_of(const std::string& url) const;
   [[nodiscard]] Entry of(const std::string& url) const;
   // By URL, of those whose first announce has ended; an empty text if it went well.
   [[nodiscard]] std::map<std::string, std::string> troubles() const;
@@ -40,8 +57,14 @@ class TrackerLog {
   [[nodiscard]] std::string warning() const;
 
  private:
+  void note_scrape_end(const lt::alert& alert);
+
   std::map<std::string, Entry> entries_;
+  std::map<std::string, Scrape> scrapes_;
   std::string coming_warning_;  // libtorrent tells of it just before the answer
 };
+
+// Empty for a tracker that cannot be scraped (BEP 48).
+std::string scrape_url(std::string url);
 
 }  // namespace plexus::client

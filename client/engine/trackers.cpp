@@ -1,6 +1,7 @@
 #include "client/engine/trackers.hpp"
 
 #include <algorithm>
+#include <ctime>
 #include <random>
 
 #include <fmt/format.h>
@@ -25,6 +26,12 @@ constexpr int http_gone = 410;  // libtorrent never asks such a tracker again
 
 bool can_announce_to(const std::string& url) {
   return url.starts_with("http://") || url.starts_with("https://") || url.starts_with("udp://");
+}
+
+std::string with_info_hash(const std::string& url, const lt::torrent_handle& torrent) {
+  const lt::info_hash_t hashes = torrent.info_hashes();
+  return fmt::format("{}{}info_hash={}", url, url.find('?') == std::string::npos ? '?' : '&',
+                     percent_encode((hashes.has_v1() ? hashes.v1 : hashes.get_best()).to_string()));
 }
 
 // In a row, from the local address that does best. None while an announce is in flight.
@@ -99,11 +106,16 @@ void Trackers::drop_extra(const lt::torrent_handle& torrent) {
 void Trackers::on_alert(const lt::torrent_alert& alert, bool leaving) {
   farewell_->note(alert);
   const TrackerLog::Entry* entry = log_.note(alert);
+  const auto* unscraped = lt::alert_cast<lt::scrape_failed_alert>(&alert);
+  if (unscraped != nullptr && unscraped->error == lt::errors::ssrf_mitigation && !leaving) {
+    scrape_ourselves(alert.handle, unscraped->tracker_url());
+  }
   const auto* error = lt::alert_cast<lt::tracker_error_alert>(&alert);
   if (entry == nullptr && error == nullptr) return;
   const std::string url = static_cast<const lt::tracker_alert&>(alert).tracker_url();
   if (entry != nullptr) tell(url, *entry);
   if (leaving) return;
+  if (error == nullptr && surroundings_.scrapes) scrape_if_due(alert.handle, url);
   if (entry != nullptr && entry->http_status >= 400 && entry->refusal.empty()) {
     ask_for_reason(alert.handle, url, entry->http_status);
   }
@@ -119,6 +131,35 @@ void Trackers::on_alert(const lt::torrent_alert& alert, bool leaving) {
   if (gone || failures_of_tracker(alert.handle) > (answered_ ? 1 : std::min(rounds, 4))) {
     give_next_its_turn(alert.handle, gone);
   }
+}
+
+void Trackers::scrape_if_due(const lt::torrent_handle& torrent, const std::string& url) {
+  const std::int64_t since = std::time(nullptr) - log_.scrape_of(url).asked_at;
+  if (since < seconds_between_scrapes || scrape_url(url).empty()) return;
+  if (surroundings_.network.gateway() != nullptr) return scrape_ourselves(torrent, url);
+  const std::vector<lt::announce_entry> trackers = torrent.trackers();
+  const auto tracker = std::ranges::find(trackers, url, &lt::announce_entry::url);
+  if (tracker == trackers.end()) return;
+  log_.note_scrape_sent(url);
+  torrent.scrape_tracker(static_cast<int>(tracker - trackers.begin()));
+}
+
+// libtorrent does not scrape through a proxy, nor on this machine, where it guards other services
+// from a stranger's URL. But this server has just answered as a tracker.
+void Trackers::scrape_ourselves(const lt::torrent_handle& torrent, const std::string& url) {
+  if (!url.starts_with("http") || surroundings_.errands.size() >= most_waiting_errands) return;
+  log_.note_scrape_sent(url);
+  const auto answer = std::make_shared<std::string>();
+  surroundings_.errands.add(
+      [answer, question = with_info_hash(scrape_url(url), torrent), ended = ended_,
+       &network = surroundings_.network] {
+        *answer = WebClient(network.route(), network.block_list()).ask_tracker(question, [&] {
+          return ended->load();
+        });
+      },
+      [=, this, ended = ended_](const std::string& error) {
+        if (!*ended) log_.note_scrape_answer(url, *answer, error);
+      });
 }
 
 void Trackers::give_next_its_turn(const lt::torrent_handle& torrent, bool for_good) {
@@ -164,13 +205,9 @@ void Trackers::ask_for_reason(const lt::torrent_handle& torrent, const std::stri
       session_.native().get_settings().get_str(lt::settings_pack::peer_fingerprint);
   peer_id.append(std::to_string(std::random_device()())).resize(20, '0');
   const lt::torrent_status now = torrent.status({});
-  const lt::info_hash_t hashes = torrent.info_hashes();
   const std::string question = fmt::format(
-      "{}{}info_hash={}&peer_id={}&port={}&uploaded=0&downloaded=0&left={}&numwant=0&compact=1&"
-      "event=",
-      url, url.find('?') == std::string::npos ? '?' : '&',
-      percent_encode((hashes.has_v1() ? hashes.v1 : hashes.get_best()).to_string()),
-      percent_encode(peer_id), std::max<int>(surroundings_.port, 1),
+      "{}&peer_id={}&port={}&uploaded=0&downloaded=0&left={}&numwant=0&compact=1&event=",
+      with_info_hash(url, torrent), percent_encode(peer_id), std::max<int>(surroundings_.port, 1),
       now.is_seeding ? 0 : std::max<choker::Bytes>(now.total - now.total_done, 1));
   const auto reason = std::make_shared<std::string>();
   surroundings_.errands.add(

@@ -11,6 +11,9 @@
 
 namespace plexus::client {
 
+// A scrape follows an announce that went well, if the last one is at least so long ago.
+inline constexpr std::int64_t seconds_between_scrapes = 25 * 60;
+
 class Trackers {
  public:
   Trackers(Session& session, Surroundings& surroundings, EventSink events);
@@ -33,6 +36,8 @@ class Trackers {
  private:
   void tell(const std::string& url, const TrackerLog::Entry& entry);
   void ask_for_reason(const lt::torrent_handle& torrent, const std::string& url, int status);
+  void scrape_if_due(const lt::torrent_handle& torrent, const std::string& url);
+  void scrape_ourselves(const lt::torrent_handle& torrent, const std::string& url);
   void give_next_its_turn(const lt::torrent_handle& torrent, bool for_good);
 
   Session& session_;

@@ -351,6 +351,16 @@ void Transfer::limit_download(int bytes_per_second) {
   handle().set_download_limit(bytes_per_second);
 }
 
+bool Transfer::rename_file(int index, const std::string& path) try {
+  const auto file = std::ranges::find(plan_.chosen.files, index, &ListedFile::index);
+  if (file == plan_.chosen.files.end()) return false;
+  torrent_->files()->rename(lt::file_index_t(index), path);
+  file->path = path;
+  return true;
+} catch (const lt::storage_error& error) {
+  fail_on_disk("rename a file to", plan_.chosen.folder / path, error.ec.value());
+}
+
 void Transfer::update_status() {
   take_status(handle().status(lt::torrent_handle::query_accurate_download_counters),
               context_.session.choking().report(handle()));

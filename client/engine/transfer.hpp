@@ -78,6 +78,8 @@ class Transfer {
   void refresh(const lt::torrent_status& now, protocol_ext::TorrentReport choking);
   // Zero for none.
   void limit_download(int bytes_per_second);
+  // Not while the files are being synced. False for one that is not chosen. Throws Failure.
+  bool rename_file(int index, const std::string& path);
   // Saves its state and leaves the swarm, which takes until the phase is `stopped`.
   void stop(std::optional<Failure> failure = std::nullopt);
 

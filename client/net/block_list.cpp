@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <mutex>
 #include <optional>
 
 #include <arpa/inet.h>
@@ -55,26 +56,6 @@ std::optional<AddressRange> read_span(std::string_view from, std::string_view to
   return AddressRange{*first, *last};
 }
 
-// ADDRESS, FIRST-LAST or ADDRESS/BITS.
-std::optional<AddressRange> read_range(std::string_view text) {
-  if (const std::size_t dash = text.find('-'); dash != std::string_view::npos) {
-    return read_span(text.substr(0, dash), text.substr(dash + 1));
-  }
-  const std::size_t slash = text.find('/');
-  const auto address = read_address(text.substr(0, slash));
-  if (!address) return {};
-  AddressRange range{*address, *address};
-  if (slash == std::string_view::npos) return range;
-  const unsigned width = text.find(':') == std::string_view::npos ? 32 : 128;
-  const auto bits = read_decimal(trim(text.substr(slash + 1)), width);
-  if (!bits) return {};
-  for (unsigned bit = 0; bit < width - *bits; ++bit) {
-    range.first.bytes[15 - bit / 8] &= ~(1U << bit % 8);
-    range.last.bytes[15 - bit / 8] |= 1U << bit % 8;
-  }
-  return range;
-}
-
 std::string_view take_field(std::string_view& text) {
   const std::string_view field = text.substr(0, text.find(','));
   text.remove_prefix(std::min(field.size() + 1, text.size()));
@@ -86,11 +67,12 @@ std::optional<AddressRange> read_named_range(std::string_view line) {
   const std::size_t colon = line.rfind(':');
   if (colon == std::string_view::npos) return {};
   const std::string_view end = line.substr(colon + 1);
-  if (const auto v4 = read_range(end.substr(0, end.find('#')))) return v4;
+  if (const auto v4 = read_address_range(end.substr(0, end.find('#')))) return v4;
   // Before IPv6, a colon that is not the first could as well be the address's.
   const std::string_view rest = line.substr(line.find(':') + 1);
-  const bool named = line.find_first_not_of("0123456789abcdefABCDEF") < line.find(':');
-  return named && rest.find_first_of("-/") != std::string_view::npos ? read_range(rest)
+  const bool named =
+      line.find(':') > 4 || line.find_first_not_of("0123456789abcdefABCDEF") < line.find(':');
+  return named && rest.find_first_of("-/") != std::string_view::npos ? read_address_range(rest)
                                                                      : std::nullopt;
 }
 
@@ -102,13 +84,13 @@ bool take_rule(std::string_view line, std::vector<AddressRange>& ranges) {
   if (gap != std::string_view::npos && line[gap] != ',') {
     const std::size_t end = line.find(line[gap], gap + 1);
     const auto level = read_decimal(trim(line.substr(gap + 1, end - gap - 1)), 255);
-    if (level && end != std::string_view::npos && read_range(line.substr(0, gap))) {
+    if (level && end != std::string_view::npos && read_address_range(line.substr(0, gap))) {
       if (*level > highest_blocked_level) return true;
       rest = line.substr(0, gap);
     }
   }
   const std::string_view first = take_field(rest);
-  auto range = read_range(first);
+  auto range = read_address_range(first);
   std::string_view level = take_field(rest);
   if (const auto span = range ? read_span(first, level) : std::nullopt) {
     range = span;
@@ -150,6 +132,25 @@ void cut_out_v4(std::vector<AddressRange>& ranges) {
 
 }  // namespace
 
+std::optional<AddressRange> read_address_range(std::string_view text) {
+  if (const std::size_t dash = text.find('-'); dash != std::string_view::npos) {
+    return read_span(text.substr(0, dash), text.substr(dash + 1));
+  }
+  const std::size_t slash = text.find('/');
+  const auto address = read_address(text.substr(0, slash));
+  if (!address) return {};
+  AddressRange range{*address, *address};
+  if (slash == std::string_view::npos) return range;
+  const unsigned width = text.find(':') == std::string_view::npos ? 32 : 128;
+  const auto bits = read_decimal(trim(text.substr(slash + 1)), width);
+  if (!bits) return {};
+  for (unsigned bit = 0; bit < width - *bits; ++bit) {
+    range.first.bytes[15 - bit / 8] &= ~(1U << bit % 8);
+    range.last.bytes[15 - bit / 8] |= 1U << bit % 8;
+  }
+  return range;
+}
+
 BlockList::BlockList(std::vector<AddressRange> ranges) {
   cut_out_v4(ranges);
   std::sort(ranges.begin(), ranges.end());
@@ -159,13 +160,20 @@ BlockList::BlockList(std::vector<AddressRange> ranges) {
   }
 }
 
+void BlockList::replace(BlockList other) {
+  const std::unique_lock lock(*mutex_);
+  ranges_.swap(other.ranges_);
+}
+
 bool BlockList::blocks(const Address& address) const {
+  const std::shared_lock lock(*mutex_);
   const auto range = std::partition_point(ranges_.begin(), ranges_.end(),
                                           [&](const auto& each) { return each.last < address; });
   return range != ranges_.end() && range->first <= address;
 }
 
-std::vector<AddressRange> parse_block_list(std::string_view content, const std::string& label) {
+std::vector<AddressRange> parse_block_list(std::string_view content, const std::string& label,
+                                           ListKeeper keeper) {
   const auto refuse = [&](const std::string& cause) {
     throw Failure(ExitCode::bad_input, label + cause);
   };
@@ -176,10 +184,11 @@ std::vector<AddressRange> parse_block_list(std::string_view content, const std::
     refuse(" is a zip or 7z archive: unpack it first");
   }
   if (text.starts_with("\xff\xff\xff\xffP2B")) refuse(" is a binary P2B list: get it as P2P text");
-  if (trim(text).empty()) refuse(" is empty");
+  if (trim(text).empty() && keeper == ListKeeper::user) refuse(" is empty");
   if (is_web_page(trim(text).substr(0, 200))) refuse(" is a web page (HTML), not a block list");
 
   std::vector<AddressRange> ranges;
+  std::string first_fault;
   std::string_view rest = text;
   for (std::size_t number = 1; !rest.empty(); ++number) {
     const std::size_t end = std::min(rest.find('\n'), rest.size());
@@ -188,10 +197,14 @@ std::vector<AddressRange> parse_block_list(std::string_view content, const std::
     // Lists are often joined with cat, marks and all. Old ones end in a Ctrl-Z.
     if (line.starts_with("\ufeff")) line.remove_prefix(3);
     if (is_remark(line) || line == "\x1a" || take_rule(line, ranges)) continue;
-    refuse(
+    if (!first_fault.empty()) continue;
+    // What a URL gave is not quoted, or RPC could read any page that the daemon reaches.
+    first_fault =
         fmt::format(", line {}: {} is not a rule such as 192.0.2.0/24 or name:192.0.2.1-192.0.2.9",
-                    number, quote(line)));
+                    number, keeper == ListKeeper::user ? quote(line) : "this");
+    if (keeper == ListKeeper::user) refuse(first_fault);
   }
+  if (ranges.empty() && !first_fault.empty()) refuse(first_fault);
   return ranges;
 }
 

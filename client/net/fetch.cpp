@@ -71,12 +71,13 @@ std::string fetch(const std::string& url, choker::Bytes limit, const FetchOption
   if (!magnet.empty()) return magnet;
   if (result == CURLE_OK) return body;
   if (result == CURLE_WRITE_ERROR || result == CURLE_FILESIZE_EXCEEDED) {
-    throw Failure(ExitCode::bad_input, fmt::format("the torrent from {} is over the limit of {}",
-                                                   url_origin(url), format_size(limit)));
+    throw Failure(ExitCode::bad_input,
+                  fmt::format("{} from {} is over the limit of {}", options.subject,
+                              url_origin(url), format_size(limit)));
   }
   const std::optional<Proxy>& proxy = options.route.proxy;
   throw Failure(result == CURLE_URL_MALFORMAT ? ExitCode::bad_input : ExitCode::network,
-                fmt::format("cannot fetch the torrent from {}{}: {}", url_origin(url),
+                fmt::format("cannot fetch {} from {}{}: {}", options.subject, url_origin(url),
                             proxy ? " through " + proxy->name() : "", curl.describe(result)));
 }
 

@@ -12,8 +12,9 @@ namespace plexus::client {
 struct FetchOptions {
   Route route;
   choker::Duration patience = std::chrono::minutes(2);
-  std::string cookies;              // "name=value; other=value", for the URL's own host
-  std::function<bool()> cancelled;  // asked ten times a second
+  std::string cookies;                  // "name=value; other=value", for the URL's own host
+  std::function<bool()> cancelled;      // asked ten times a second
+  std::string subject = "the torrent";  // for messages
 };
 
 // The body at an HTTP(S) URL, or the magnet link that it redirects to. Throws Failure: network if

@@ -81,6 +81,11 @@ lt::ip_filter Network::ip_filter() const {
   return filter;
 }
 
+void Network::block(BlockList list, lt::session& session) {
+  blocked_->replace(std::move(list));
+  session.set_ip_filter(ip_filter());
+}
+
 void Network::confine(lt::settings_pack& settings) {
   if (!route_.interface.empty()) {
     // libtorrent joins their multicast groups on the interface of the default route.

@@ -31,17 +31,19 @@ class Network {
 
   [[nodiscard]] const Route& route() const { return route_; }
   [[nodiscard]] const BlockList& blocked() const { return *blocked_; }
-  [[nodiscard]] const std::shared_ptr<const BlockList>& block_list() const { return blocked_; }
+  [[nodiscard]] std::shared_ptr<const BlockList> block_list() const { return blocked_; }
   // Null without a proxy.
   [[nodiscard]] const Gateway* gateway() const { return gateway_.get(); }
   [[nodiscard]] bool carries_udp() const { return !gateway_ || gateway_->carries_udp(); }
 
-  // These three serve one session, which must not outlive this.
+  // These four serve one session, which must not outlive this.
   [[nodiscard]] lt::ip_filter ip_filter() const;
   // Has the last word on its settings, whenever they change.
   void confine(lt::settings_pack& settings);
   // Once it has started.
   void admit(lt::session& session);
+  // In the place of the lists so far. Connections to these addresses end.
+  void block(BlockList list, lt::session& session);
 
   // Due now and then. Warns when the interface or the proxy fails, and tells when it is back.
   void watch(lt::session& session);
@@ -53,7 +55,7 @@ class Network {
 
   Route route_;
   EventSink events_;
-  std::shared_ptr<const BlockList> blocked_;
+  std::shared_ptr<BlockList> blocked_;
   const std::vector<std::string> dht_hosts_;
   bool wants_dht_ = false;
   bool admitted_ = false;

@@ -4,6 +4,7 @@
 
 #include "client/base/failure.hpp"
 #include "client/base/text.hpp"
+#include "client/base/url.hpp"
 #include "client/net/http_server.hpp"
 #include "protocol_ext/endpoint.hpp"
 
@@ -11,7 +12,11 @@ namespace plexus::client {
 
 RpcClient::RpcClient(const choker::Endpoint& server, const std::string& user,
                      const std::string& password)
-    : server_(protocol_ext::to_string(server)) {
+    : RpcClient("http://" + protocol_ext::to_string(server), user, password) {}
+
+RpcClient::RpcClient(const std::string& origin, const std::string& user,
+                     const std::string& password)
+    : origin_(origin), server_(url_origin(origin).substr(origin.find("://") + 3)) {
   curl_.set(CURLOPT_PROXY, "");
   curl_.set(CURLOPT_CONNECTTIMEOUT, 10L);
   curl_.set(CURLOPT_TIMEOUT, 60L);
@@ -26,7 +31,7 @@ std::string RpcClient::call(const std::string& path, const std::string& body) {
   if (body.empty()) curl_.set(CURLOPT_HTTPGET, 1L);
   for (bool is_first = true;; is_first = false) {
     std::string answer;
-    const CURLcode result = curl_.perform("http://" + server_ + path, [&](std::string_view bytes) {
+    const CURLcode result = curl_.perform(origin_ + path, [&](std::string_view bytes) {
       return std::ssize(answer.append(bytes)) <= 256 * choker::mib;
     });
     if (result != CURLE_OK) {

@@ -12,13 +12,17 @@ class RpcClient {
   explicit RpcClient(const choker::Endpoint& server, const std::string& user = {},
                      const std::string& password = {});
 
+  // `origin` is a URL without a path.
+  RpcClient(const std::string& origin, const std::string& user, const std::string& password);
+
   // A POST if there is a body. It follows Transmission's exchange of session ids. Throws Failure
   // (network) unless the answer has status 200.
   std::string call(const std::string& path, const std::string& body = {});
   [[nodiscard]] int status() const { return curl_.status(); }
 
  private:
-  std::string server_;
+  std::string origin_;
+  std::string server_;  // for messages
   std::unique_ptr<curl_slist, void (*)(curl_slist*)> headers_{nullptr, curl_slist_free_all};
   Curl curl_{{}};
 };

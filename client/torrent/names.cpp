@@ -103,6 +103,7 @@ Paths spell_paths(const lt::torrent_info& metadata, const WrittenPaths& written,
     if (names.empty()) continue;
     path = spell_name(names[0], spelling.text != Spelling::Text::nowhere, spelling);
     if (path.empty()) path = metadata.orig_files().name();
+    if (!spelling.colon_in_top_name) std::ranges::replace(path, ':', '_');
     const std::size_t top = path.size();
     for (std::size_t depth = 1; depth < names.size(); ++depth) {
       const std::string name =
@@ -188,7 +189,7 @@ bool is_a_strangers(const std::filesystem::path& path, const lt::torrent_info& m
 // Of the spellings, the one that finds most files. It alone decides between twins, and where a name
 // is one file's own and another's rewritten one. The others only fill its gaps.
 Paths find_best(const std::vector<Paths>& spellings, const lt::torrent_info& metadata,
-                const std::filesystem::path& folder) {
+                const std::filesystem::path& folder, const std::string& unfinished_ending) {
   const lt::file_storage& files = metadata.files();
   std::map<std::pair<lt::file_index_t, std::string>, bool> verdicts;
   const auto is_there = [&](const Paths& paths, lt::file_index_t file) {
@@ -198,6 +199,9 @@ Paths find_best(const std::vector<Paths>& spellings, const lt::torrent_info& met
       verdict->second = std::cmp_equal(file_size(folder / path, ignored), files.file_size(file)) &&
                         (path == spellings[0][static_cast<int>(file)] ||
                          !is_a_strangers(folder / path, metadata, file));
+      if (!verdict->second && !unfinished_ending.empty()) {
+        verdict->second = exists(folder / (path + unfinished_ending), ignored);
+      }
     }
     return verdict->second;
   };
@@ -261,7 +265,7 @@ Metadata spelled(Metadata metadata, const Spelling& spelling) {
 }
 
 Metadata spelled_for(Metadata metadata, const std::filesystem::path& folder, bool will_write,
-                     Spelling::Text text) {
+                     const Spelling& usual, const std::string& unfinished_ending) {
   using Text = Spelling::Text;
   const WrittenPaths written = written_paths(*metadata);
   const auto spell = [&](const Spelling& each) { return spell_paths(*metadata, written, each); };
@@ -269,17 +273,17 @@ Metadata spelled_for(Metadata metadata, const std::filesystem::path& folder, boo
   if (exact == spell(strictest) && exact == paths_in(metadata->orig_files())) {
     return with_paths(std::move(metadata), exact);
   }
-  const std::vector<Paths> spellings{
-      spell(will_write ? spelling_that_suits(folder, {text}) : Spelling{text}),
-      exact,
-      spell({Text::top_name}),
-      spell({Text::everywhere}),
-      spell({Text::everywhere, false}),
-      spell({Text::everywhere, false, false}),
-      spell({Text::top_name, true, false}),
-      spell({Text::top_name, true, true, strictest.longest}),
-      rewritten_paths(*metadata)};
-  const Paths best = find_best(spellings, *metadata, folder);
+  const std::vector<Paths> spellings{spell(will_write ? spelling_that_suits(folder, usual) : usual),
+                                     exact,
+                                     spell({Text::top_name}),
+                                     spell({Text::everywhere}),
+                                     spell({.text = Text::everywhere, .colon_in_top_name = false}),
+                                     spell({Text::everywhere, false}),
+                                     spell({Text::everywhere, false, false}),
+                                     spell({Text::top_name, true, false}),
+                                     spell({Text::top_name, true, true, strictest.longest}),
+                                     rewritten_paths(*metadata)};
+  const Paths best = find_best(spellings, *metadata, folder, unfinished_ending);
   return with_paths(std::move(metadata), best);
 }
 

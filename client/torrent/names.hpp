@@ -23,6 +23,7 @@ struct Spelling {
   bool any_sign = true;  // otherwise those that Windows forbids become "_"
   bool tells_case = true;
   std::size_t longest = NAME_MAX;
+  bool colon_in_top_name = true;  // otherwise "_", which is where Sonarr looks
 
   friend bool operator==(const Spelling&, const Spelling&) = default;
 };
@@ -35,8 +36,9 @@ Metadata spelled(Metadata metadata, const Spelling& spelling = {});
 
 // With the spelling under which the data lies in the folder: the torrent's own, one adapted to a
 // stricter file system, or libtorrent's. Where there is none, with the one that suits the folder.
-// To learn that, it may make and remove an empty file there, but only if `will_write`.
+// To learn that, it may make and remove an empty file there, but only if `will_write`. A file also
+// counts as found if it has `unfinished_ending` after its name.
 Metadata spelled_for(Metadata metadata, const std::filesystem::path& folder, bool will_write,
-                     Spelling::Text text = Spelling::Text::top_name);
+                     const Spelling& usual = {}, const std::string& unfinished_ending = {});
 
 }  // namespace plexus::client

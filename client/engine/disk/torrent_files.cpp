@@ -44,7 +44,12 @@ bool TorrentFiles::is_spared(lt::file_index_t file) const {
 }
 
 std::filesystem::path TorrentFiles::path_of(lt::file_index_t file) const {
-  return folder_ / metadata_->files().file_path(file);
+  return guard_.path_of(file);
+}
+
+void TorrentFiles::rename(lt::file_index_t file, const std::string& path) {
+  const std::scoped_lock lock(opening_);
+  on_file(file, lt::operation_t::file_rename, [&] { guard_.rename(file, path); });
 }
 
 PartFile& TorrentFiles::parts() {

@@ -41,6 +41,8 @@ class TorrentFiles {
   // Never waits for a disk, and never throws.
   bool read_if_cached(const lt::peer_request& block, char* bytes);
   void write(lt::piece_index_t piece, int offset, std::span<const char> bytes);
+  // Reads and writes go on meanwhile.
+  void rename(lt::file_index_t file, const std::string& path);
   void close() { open_files_->close_all_of(this); }
 
   [[nodiscard]] bool has_data();

@@ -67,7 +67,19 @@ std::vector<KeptFile> WriteGuard::take_kept() {
 }
 
 std::filesystem::path WriteGuard::path_of(lt::file_index_t file) const {
-  return folder_ / metadata_.files().file_path(file);
+  const std::scoped_lock lock(mutex_);
+  const auto renamed = renamed_.find(file);
+  return folder_ /
+         (renamed != renamed_.end() ? renamed->second : metadata_.files().file_path(file));
+}
+
+void WriteGuard::rename(lt::file_index_t file, const std::string& path) {
+  const bool is_taken = exists(symlink_status(folder_ / path));
+  errno = EEXIST;
+  require(!is_taken);
+  std::filesystem::rename(path_of(file), folder_ / path);
+  const std::scoped_lock lock(mutex_);
+  renamed_[file] = path;
 }
 
 std::shared_ptr<OpenFile> WriteGuard::create(lt::file_index_t file,

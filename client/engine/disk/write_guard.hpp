@@ -38,10 +38,11 @@ class WriteGuard {
   WriteGuard(const std::filesystem::path& folder, const lt::torrent_info& metadata)
       : folder_(folder), metadata_(metadata) {}
 
-  // These three are for any thread, and never wait for a disk.
+  // These four are for any thread, and never wait for a disk.
   void note_match(lt::piece_index_t piece);
   void note_as_ours(lt::file_index_t file);
   std::vector<KeptFile> take_kept();
+  [[nodiscard]] std::filesystem::path path_of(lt::file_index_t file) const;
 
   // The rest is for one thread at a time.
   // Gives the file at its full size. Null if it would have to be copied and the bytes that are to
@@ -50,9 +51,10 @@ class WriteGuard {
                                  std::span<const char> bytes = {});
   // For a file that the torrent describes as a symbolic link.
   void make_link(lt::file_index_t file);
+  // To a path below the folder that is not taken.
+  void rename(lt::file_index_t file, const std::string& path);
 
  private:
-  [[nodiscard]] std::filesystem::path path_of(lt::file_index_t file) const;
   [[nodiscard]] std::filesystem::path target_of(lt::file_index_t link) const;
   [[nodiscard]] std::shared_ptr<OpenFile> create(lt::file_index_t file,
                                                  const std::filesystem::path& path) const;
@@ -64,7 +66,8 @@ class WriteGuard {
   const std::filesystem::path& folder_;
   const lt::torrent_info& metadata_;
   std::map<lt::file_index_t, ino_t> opened_;
-  std::mutex mutex_;  // for the rest
+  mutable std::mutex mutex_;  // for the rest
+  std::map<lt::file_index_t, std::string> renamed_;
   lt::typed_bitfield<lt::piece_index_t> matching_;
   std::set<lt::file_index_t> known_as_ours_;
   std::vector<KeptFile> kept_;
