@@ -7,6 +7,7 @@
 #include "client/daemon/library/journal.hpp"
 #include "client/daemon/library/record.hpp"
 #include "client/daemon/library/settings.hpp"
+#include "client/daemon/rpc/dialect.hpp"
 #include "fuzz/target.hpp"
 #include "lab/system/process.hpp"
 
@@ -24,6 +25,7 @@ void check_arguments(const client::Json& object) {
     unless_refused([&] { (void)arguments.flag(key); });
     unless_refused([&] { expect(arguments.number(key, 0, 9).value_or(0) <= 9, "it is in range"); });
     unless_refused([&] { expect(arguments.whole(key, 0, 9).value_or(0) >= 0, "it is in range"); });
+    unless_refused([&] { expect(arguments.amount(key, 9).value_or(0) >= 0, "it is in range"); });
     unless_refused([&] { client::from_base64(arguments.text(key).value_or("")); });
     unless_refused([&] { (void)arguments.texts(key); });
     unless_refused([&] { (void)arguments.wholes(key); });
@@ -35,6 +37,15 @@ void check_arguments(const client::Json& object) {
 }
 
 void check_request_body(std::string_view body) {
+  int replies = 0;
+  served::read_request(
+      body,
+      [&](const std::string& reply) {
+        ++replies;
+        expect(reply.empty() || client::Json::accept(reply), "a reply is JSON");
+      },
+      [](const auto& /*method*/, const auto& /*arguments*/, const auto& call) { call.succeed(); });
+  expect(replies == 1, "each request gets one reply");
   const client::Json value = client::parse_json(body);
   std::string quick;
   client::append_json(quick, value);
@@ -48,8 +59,12 @@ void check_request_body(std::string_view body) {
 
 void check_request_headers(std::string_view input) {
   const std::vector<std::string> headers = split_messages(input);
-  served::Gate gate({}, "a password that no input holds");
-  expect(gate.refusal({.host = headers.front(), .authorization = headers.back()}, {}).has_value(),
+  served::Gate gate({.rpc_proxies = {{}}}, "a password that no input holds");
+  expect(gate.refusal({.host = headers.front(),
+                       .authorization = headers.back(),
+                       .forwarded_for = headers.front()},
+                      {})
+             .has_value(),
          "nobody gets in without the password");
 }
 
@@ -88,6 +103,8 @@ std::vector<std::string> daemon_seeds() {
   };
   return {choice(request_body) + client::json_text(settings.to_json()),
           choice(request_body) + R"({"ids":[1,"2"],"a":"/b/../c//","n":1.5e0,"m":"QQ==\u00e9"})",
+          choice(request_body) +
+              R"([{"jsonrpc":"2.0","method":"a","params":{},"id":1},{"jsonrpc":"2.0"},7])",
           choice(request_headers) + "localhost:9091" + separator + "Basic dXNlcjpndWVzcw==",
           choice(request_headers) + "[::1]:9091" + separator + "basic  Og",
           journal("1", served::record_to_json(record)),

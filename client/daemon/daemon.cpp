@@ -3,13 +3,15 @@
 #include <fmt/format.h>
 #include <malloc.h>
 
+#include "client/base/gzip.hpp"
 #include "client/base/signals.hpp"
+#include "client/base/text.hpp"
 #include "client/daemon/http/gate.hpp"
 #include "client/daemon/http/web_root.hpp"
+#include "client/daemon/import/import.hpp"
 #include "client/daemon/page/page.hpp"
 #include "client/daemon/rpc/reports.hpp"
 #include "client/daemon/rpc/rpc.hpp"
-#include "client/daemon/transmission_import.hpp"
 #include "client/daemon/watched_folder.hpp"
 #include "protocol_ext/endpoint.hpp"
 
@@ -22,6 +24,40 @@ bool is_rpc_path(const std::string& path) {
   return path == "/transmission/rpc" || path == "/transmission/rpc/";
 }
 
+// Under the user's prefix there is all that has a path of its own, and Transmission's two.
+std::string usual_path(const std::string& path, const std::string& prefix) {
+  if (path + "/" == prefix) return "/";
+  if (!path.starts_with(prefix)) return path;
+  const std::string rest = "/" + path.substr(prefix.size());
+  const bool is_transmissions =
+      (rest + "/").starts_with("/rpc/") || (rest + "/").starts_with("/web/");
+  return is_transmissions ? "/transmission" + rest : rest;
+}
+
+bool accepts_gzip(const HttpRequest& request) {
+  for (std::string coding : split(lower_case(request.accept_encoding), ',')) {
+    std::erase(coding, ' ');
+    if (coding == "gzip") return true;
+    if (coding.starts_with("gzip;q="))
+      return coding.find_first_of("123456789") != std::string::npos;
+  }
+  return false;
+}
+
+Respond compressing(const Respond& respond) {
+  constexpr std::size_t smallest_worth_it = 256;
+  return [respond](HttpResponse response) {
+    const std::string& type = response.content_type;
+    const bool is_text = type.starts_with("text/") || type.starts_with("application/json");
+    if (response.status == 200 && is_text && response.body.size() >= smallest_worth_it) {
+      response.body = gzip(response.body);
+      response.headers.emplace_back("Content-Encoding", "gzip");
+      response.headers.emplace_back("Vary", "Accept-Encoding");
+    }
+    respond(std::move(response));
+  };
+}
+
 // Everything runs on one thread, which sleeps in the HTTP server.
 class Daemon {
  public:
@@ -30,16 +66,18 @@ class Daemon {
         gate_(options, read_password(options)),
         web_root_(options.web_root),
         server_(options.rpc),
-        library_(options, events, [this] { server_.wake(); }),
-        rpc_(library_, gate_.session_id(), [this] { server_.wake(); }),
+        library_(
+            options, events, [this] { server_.wake(); },
+            [&](Library::Stored& stored) { return import_settings(options, stored, events); }),
+        rpc_(library_, gate_.session_id(), events, [this] { server_.wake(); }),
         page_(library_, events, [this] { server_.wake(); }) {
-    if (!options.import_transmission.empty()) {
-      import_transmission(options.import_transmission, library_, events);
-    }
-    if (!options.watch.empty()) watched_.emplace(options.watch, library_, events);
-    server_.set_handler(
-        {[this](const HttpRequest& request) { return refusal(request); },
-         [this](const HttpRequest& request, const Respond& respond) { serve(request, respond); }});
+    import_torrents(library_, events);
+    if (const std::string& folder = library_.settings().watch; !folder.empty())
+      watched_.emplace(folder, library_, events);
+    server_.set_handler({[this](const HttpRequest& request) { return refusal(request); },
+                         [this](const HttpRequest& request, const Respond& respond) {
+                           serve(request, accepts_gzip(request) ? compressing(respond) : respond);
+                         }});
   }
 
   void run() {
@@ -81,7 +119,8 @@ class Daemon {
     const choker::Time now(
         std::chrono::duration_cast<choker::Duration>(Clock::now().time_since_epoch()));
     if (auto refused = gate_.refusal(request, now)) return refused;
-    const bool is_rpc = is_rpc_path(request.path) || Page::changes_state(request.path);
+    const std::string path = usual_path(request.path, library_.settings().rpc_url);
+    const bool is_rpc = is_rpc_path(path) || Page::changes_state(path);
     if (auto refused = is_rpc ? gate_.session_refusal(request) : std::nullopt) return refused;
     if (is_rpc ? request.method == "POST" : request.method == "GET" || request.method == "HEAD") {
       return std::nullopt;
@@ -92,21 +131,27 @@ class Daemon {
   }
 
   void serve(const HttpRequest& request, const Respond& respond) {
-    const std::string& path = request.path;
+    const std::string& prefix = library_.settings().rpc_url;
+    const std::string path = usual_path(request.path, prefix);
     if (is_rpc_path(path)) {
       rpc_.call(request.body, [respond, id = gate_.session_id()](std::string reply) {
-        respond(
-            {200, std::move(reply), "application/json; charset=UTF-8", {{session_id_header, id}}});
+        const int status = reply.empty() ? 204 : 200;
+        respond({status,
+                 std::move(reply),
+                 "application/json; charset=UTF-8",
+                 {{session_id_header, id}}});
       });
     } else if (Page::has(path)) {
-      respond(page_.serve(request));
+      HttpRequest usual = request;
+      usual.path = path;
+      respond(page_.serve(usual));
     } else if (path == "/metrics") {
       respond({200, metrics_report(library_), "text/plain; version=0.0.4; charset=utf-8"});
     } else if (path.starts_with(web_prefix)) {
       respond(web_root_.serve(std::string_view(path).substr(web_prefix.size())));
     } else if (path == "/" || path == "/transmission" || path == "/transmission/" ||
                path == "/transmission/web") {
-      respond({.status = 302, .headers = {{"Location", std::string(web_prefix)}}});
+      respond({.status = 302, .headers = {{"Location", prefix + "web/"}}});
     } else {
       respond({404, "no such page\n"});
     }

@@ -184,20 +184,25 @@ TEST_CASE("the daemon keeps to the proxy whatever is asked of it") {
   const Arguments route = outside.start_proxy("microsocks");
   outside.add_seed();
   const HttpServer site(
-      [&](const HttpRequest&) {
-        return HttpReply{client::read_file(outside.space / "album.torrent")};
+      [&](const HttpRequest& request) {
+        return HttpReply{request.target == "/list"
+                             ? "192.0.2.0/24"
+                             : client::read_file(outside.space / "album.torrent")};
       },
       outside_address(1));
-  Running daemon = outside.start_at_home(
-      Arguments{"daemon", "-d", "copy", "--peer", outside.seed_endpoint} + route);
-  daemon.await("listening");
+  Running daemon =
+      outside.start_at_home(Arguments{"daemon", "-d", "copy", "--peer", outside.seed_endpoint,
+                                      "--block-list-url", site.url("/list", "site.test")} +
+                            route);
+  CHECK(daemon.await("block_list")["ranges"] == 1);
   const auto remote = [&](const Arguments& arguments) {
     const Arguments command{"transmission-remote", "127.0.0.1:9091"};
     return lab::run_process(outside.home.launcher() + command + arguments,
                             outside.space.process_options())
         .output;
   };
-  CHECK(contains(remote({"--portmap"}), "behind a proxy"));
+  remote({"--portmap"});
+  CHECK(contains(daemon.errors(), "behind a proxy"));
   CHECK(contains(remote({"--dht", "--uplimit", "100"}), "success"));
   CHECK(contains(remote({"-a", site.url("/album.torrent", "site.test")}), "success"));
   daemon.await("complete");

@@ -158,23 +158,55 @@ TEST_CASE("only the whole name and password match") {
 
 TEST_CASE("guesses are limited for each address, and for many addresses together") {
   Gate gate({}, "sesame");
+  auto wrong = [count = 0]() mutable { return ":wrong" + std::to_string(++count); };
   for (int guess = 0; guess < Gate::guesses_at_once; ++guess) {
     CHECK(try_login(gate, ":sesame") == 0);  // which buys no more
-    CHECK(try_login(gate, ":wrong") == 401);
+    CHECK(try_login(gate, wrong()) == 401);
   }
-  CHECK(try_login(gate, ":wrong") == 429);
+  CHECK(try_login(gate, wrong()) == 429);
   CHECK(try_login(gate, ":sesame") == 429);  // or the answer would tell a right guess
   CHECK(try_login(gate, ":sesame", 2) == 0);
   CHECK(try_login(gate, ":sesame", 1, Gate::guess_interval) == 0);
-  CHECK(try_login(gate, ":wrong", 1, Gate::guess_interval) == 401);
-  CHECK(try_login(gate, ":wrong", 1, Gate::guess_interval) == 429);
+  CHECK(try_login(gate, wrong(), 1, Gate::guess_interval) == 401);
+  CHECK(try_login(gate, wrong(), 1, Gate::guess_interval) == 429);
 
   Gate flooded({}, "sesame");
   std::size_t judged = 0;
   for (std::uint32_t from = 1; from < Gate::most_guessers + 100; ++from) {
-    if (try_login(flooded, ":wrong", from) == 401) ++judged;
+    if (try_login(flooded, wrong(), from) == 401) ++judged;
   }
   CHECK(judged == Gate::most_guessers + Gate::guesses_at_once);
+}
+
+TEST_CASE("a client that keeps sending an old password locks nobody out, and buys no guesses") {
+  Gate gate({}, "sesame");
+  for (int poll = 0; poll < 100; ++poll) {
+    CHECK(try_login(gate, ":old") == 401);
+    CHECK(try_login(gate, ":sesame") == 0);
+  }
+  for (int guess = 1; guess < Gate::guesses_at_once; ++guess)
+    CHECK(try_login(gate, ":" + std::to_string(guess)) == 401);
+  CHECK(try_login(gate, ":sesame") == 429);
+}
+
+TEST_CASE("a forwarded address is believed only from a proxy that was named") {
+  Workspace space;
+  write_file(space / "password", "sesame\n");
+  const bool is_named = GENERATE(false, true);
+  Daemon daemon(space, {"--rpc-password-file", "password", "--rpc-proxy",
+                        is_named ? "127.0.0.0/24" : "192.0.2.1"});
+  const auto ask = [&](const std::string& password, const std::string& forwarded) {
+    return daemon.http(http_request("GET", "/metrics", login_header(":" + password) + forwarded))
+        .status;
+  };
+  // The guesser writes the first header itself, and the proxy adds the second.
+  for (int guess = 0; guess < Gate::guesses_at_once; ++guess) {
+    const std::string number = std::to_string(guess);
+    CHECK(ask(number, "X-Forwarded-For: 198.51.100." + number +
+                          "\r\nX-Forwarded-For: 192.0.2.10\r\n") == 401);
+  }
+  CHECK(ask("sesame", "X-Forwarded-For: 192.0.2.20, 192.0.2.10\r\n") == 429);
+  CHECK(ask("sesame", "X-Forwarded-For: 192.0.2.20\r\n") == (is_named ? 200 : 429));
 }
 
 TEST_CASE("headers and bodies are bounded") {
@@ -246,7 +278,7 @@ TEST_CASE("bad JSON or a bad torrent gets an error, and the daemon goes on") {
   for (const char* body :
        {"", "{", "[]", "\xff\xfe", "{\"method\":5}", "{\"tag\":1e999}",
         R"({"method":"torrent-get"})", R"({"method":"torrent-get","arguments":7})",
-        R"({"method":"torrent-get","arguments":{"fields":[1]}})"}) {
+        R"({"method":"torrent-get","arguments":{"fields":1}})"}) {
     CHECK(result_of(body) != "success");
   }
   const auto add = [&](const char* key, const std::string& value) {

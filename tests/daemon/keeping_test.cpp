@@ -306,36 +306,5 @@ TEST_CASE("a torrent that is still being written into the watched folder is trie
   CHECK(daemon.list("name") == Json{"link", "slow"});
 }
 
-TEST_CASE("Transmission's torrents and settings are taken over once") {
-  Workspace space;
-  space.write_album();
-  const std::string hash = space.create()["info_hash_v1"];
-  const std::string folder = space / "origin";
-  write_file(space / ("old/torrents/" + hash + ".torrent"),
-             client::read_file(space / "album.torrent"));
-  write_file(space / ("old/resume/" + hash + ".resume"),
-             "d11:destination" + std::to_string(folder.size()) + ":" + folder +
-                 "3:dndli0ei1ei0ei0ei0ee6:labelsl2:tve6:pausedi0e"
-                 "11:ratio-limitd11:ratio-limit8:3.50000010:ratio-modei1ee8:uploadedi12345ee");
-  write_file(space / "old/torrents/broken.torrent", "d4:info");
-  write_file(space / "old/settings.json", R"({"dht-enabled": true, "download-queue-size": 9})");
-  fs::rename(space / "origin/album/a.bin", space / "origin/album/a.bin.part");
-  {
-    Daemon daemon(space, {"--import-transmission", "old"});
-    daemon.await(1, "status", seeding);
-    CHECK(daemon
-              .call("torrent-get",
-                    {{"fields", {"labels", "seedRatioLimit", "uploadedEver", "wanted"}},
-                     {"format", "table"}})["torrents"][1]
-              .dump() == R"([["tv"],3.5,12345,[1,0,1,1,1]])");
-    CHECK(daemon.call("session-get")["download-queue-size"] == 9);
-    CHECK(daemon.call("session-get")["dht-enabled"] == false);
-    CHECK(contains(daemon.process().errors(), "broken.torrent"));
-    daemon.call("torrent-remove");
-  }
-  Daemon daemon(space, {"--import-transmission", "old"});
-  CHECK(daemon.list("id").empty());
-}
-
 }  // namespace
 }  // namespace plexus::test

@@ -115,7 +115,7 @@ TEST_CASE("transmission-remote adds a magnet link, and shows the session") {
 
   daemon.remote({"-u", "120", "-d", "340", "-gsr", "3", "-er"});
   check_shows(daemon.remote({"-si"}),
-              {"Daemon version: 4.0.0 (Plexus ", "RPC version: 17",
+              {"Daemon version: 4.1.0 (Plexus ", "RPC version: 18",
                "Download directory: " + (space / "copy").string(),
                by_version("Listenport: ", "Listen port: ") +
                    daemon.process().await("listening")["port"].dump(),
@@ -141,7 +141,7 @@ TEST_CASE("Sonarr's calls take a download from connecting to removal") {
   REQUIRE(login.status == 409);
   REQUIRE_FALSE(login.headers["x-transmission-session-id"].empty());
   const Json config = Json::parse(daemon.post(R"({"method":"session-get"})").body)["arguments"];
-  CHECK(config.at("version").get<std::string>().starts_with("4.0.0 "));  // so it uses labels
+  CHECK(config.at("version").get<std::string>().starts_with("4.1.0 "));  // so it uses labels
   CHECK(config.at("seedRatioLimited") == false);
   CHECK(config.at("idle-seeding-limit-enabled") == false);
   CHECK(config.at("seedRatioLimit").is_number());

@@ -42,7 +42,8 @@ TEST_CASE("every form of ids, and both formats, are understood") {
 
   // What does not name torrents must not be taken for all of them.
   for (const Json& ids : {Json(), Json(true), Json(1.5), Json::object(), Json::array({nullptr})}) {
-    CHECK(contains(refusal_of(daemon, "torrent-remove", {{"ids", ids}}), "ids"));
+    daemon.call("torrent-remove", {{"ids", ids}});
+    CHECK(daemon.list("id").size() == 3);
   }
   daemon.call("torrent-remove", {{"ids", 2}});
   CHECK(
@@ -51,7 +52,6 @@ TEST_CASE("every form of ids, and both formats, are understood") {
   CHECK(daemon.call("torrent-add", {{"filename", hash_numbered(3)}})["torrent-duplicate"]["id"] ==
         3);
   CHECK(Json::parse(daemon.post(R"({"method":"no-such","tag":41})").body)["tag"] == 41);
-  CHECK(contains(refusal_of(daemon, "port-test", {}), "does not support"));
   CHECK(daemon.call("free-space", {{"path", space / "not/yet"}})["size-bytes"] > 0);
 }
 
@@ -88,8 +88,11 @@ TEST_CASE("every field of the specification has a value, for a link and for a to
   Json& album = torrents[1];
   CHECK(album["totalSize"] == 1'300'002);  // without its padding
   CHECK(album["haveValid"] == 1'300'002);
-  CHECK(album["files"][0] ==
-        Json{{"name", "album/a.bin"}, {"length", 700'001}, {"bytesCompleted", 700'001}});
+  CHECK(album["files"][0] == Json{{"name", "album/a.bin"},
+                                  {"length", 700'001},
+                                  {"bytesCompleted", 700'001},
+                                  {"begin_piece", 0},
+                                  {"end_piece", 22}});
   CHECK(album["availability"] == std::vector(album["pieceCount"].get<std::size_t>(), -1));
   CHECK(album["pieces"].get<std::string>().starts_with("////"));
   CHECK(space.run({"verify", album["torrentFile"], "-d", "origin"}).exit_code == 0);
@@ -127,7 +130,7 @@ TEST_CASE("the queue runs its first torrents, and keeps its order across a kill"
   CHECK(daemon.list("status") == Json{0, 3, 4, 4, 4});
 }
 
-TEST_CASE("a setting lasts until its option is changed, and a wrong one changes nothing") {
+TEST_CASE("a setting lasts until its option is changed, and a wrong one is skipped") {
   Workspace space;
   const auto setting = [](Daemon& daemon, const std::string& key) {
     return daemon.call("session-get", {{"fields", {key}}}).at(key);
@@ -136,15 +139,17 @@ TEST_CASE("a setting lasts until its option is changed, and a wrong one changes 
     Daemon daemon(space, {"--upload-limit", "100K"});
     CHECK(setting(daemon, "speed-limit-up") == 102);
     daemon.call("session-set", daemon.call("session-get"));
-    daemon.call("session-set", {{"speed-limit-up", "7"}, {"seedRatioLimited", 1}});
-    for (const Json& wrong :
-         {Json{{"peer-port", 70'000}}, Json{{"download-dir", "relative"}},
-          Json{{"dht-enabled", true}}, Json{{"script-torrent-done-enabled", true}},
-          Json{{"encryption", "maybe"}}}) {
-      Json arguments = wrong;
-      arguments["speed-limit-up"] = 9;
-      CHECK(refusal_of(daemon, "session-set", arguments) != "success");
-    }
+    Json expected = daemon.call("session-get");
+    daemon.call("session-set", {{"speed-limit-up", "7"},
+                                {"seedRatioLimited", 1},
+                                {"peer-port", 70'000},
+                                {"dht-enabled", true},
+                                {"encryption", "maybe"},
+                                {"bind-address", "127.0.0.9"}});
+    CHECK(refusal_of(daemon, "session-set", {{"download-dir", "relative"}}) != "success");
+    expected.update({{"speed-limit-up", 7}, {"seedRatioLimited", true}});
+    expected.erase("download-dir-free-space");
+    for (const auto& [key, value] : expected.items()) CHECK(setting(daemon, key) == value);
     daemon.process().stop(SIGKILL);
   }
   {
@@ -319,7 +324,8 @@ TEST_CASE("a seed stops at its idle limit") {
   daemon.await(daemon.add("album", {{"seedIdleMode", 1}, {"seedIdleLimit", 10}}), "status",
                seeding);
   CHECK(daemon.get(1, "etaIdle") > 400);
-  daemon.call("torrent-set", {{"seedIdleLimit", 0}});
+  daemon.call("session-set", {{"idle-seeding-limit", 0}, {"idle-seeding-limit-enabled", true}});
+  daemon.call("torrent-set", {{"seedIdleMode", 0}});
   daemon.await(1, "isFinished", true);
   CHECK(daemon.get(1, "status") == stopped);
 }

@@ -6,6 +6,7 @@
 #include "client/base/json.hpp"
 #include "client/base/signals.hpp"
 #include "client/base/text.hpp"
+#include "client/base/url.hpp"
 #include "client/cli/commands/commands.hpp"
 #include "client/cli/display/display.hpp"
 #include "client/cli/display/layout.hpp"
@@ -18,16 +19,36 @@
 namespace plexus::client {
 namespace {
 
-std::string ask_for_status(const Options& options, const choker::Endpoint& endpoint) {
-  RpcClient rpc(endpoint, options.rpc_user, daemon::read_password(options));
+std::string url_of_daemon(const Options& options) {
+  if (!options.rpc_elsewhere.empty()) return options.rpc_elsewhere;
+  choker::Endpoint endpoint = options.rpc;
+  if (const auto address = protocol_ext::to_asio(endpoint.address); address.is_unspecified()) {
+    endpoint.address =
+        protocol_ext::from_asio(lt::make_address(address.is_v4() ? "127.0.0.1" : "::1"));
+  }
+  return "http://" + protocol_ext::to_string(endpoint);
+}
+
+// People paste the prefix, the RPC's own path, or the address of the web interface.
+std::string rpc_path_in(std::string path) {
+  path.erase(std::min(path.find_first_of("?#"), path.size()));
+  if (!path.ends_with('/')) path += '/';
+  if (path == "/") return "/transmission/rpc";
+  if (path.ends_with("/rpc/") || path.ends_with("/web/")) path.resize(path.size() - 4);
+  return path + "rpc";
+}
+
+std::string ask_for_status(const Options& options, const std::string& url) {
+  const std::size_t path = std::min(url.find('/', url.find("://") + 3), url.size());
+  RpcClient rpc(url.substr(0, path), options.rpc_user, daemon::read_password(options));
   try {
-    return rpc.call("/transmission/rpc", R"({"method":"plexus-status"})");
+    return rpc.call(rpc_path_in(url.substr(path)), R"({"method":"plexus-status"})");
   } catch (const Failure&) {
     if (rpc.status() != 401) throw;
     throw Failure(
         ExitCode::network,
         fmt::format("the daemon at {} wants its password: give --rpc-password-file FILE, or set {}",
-                    protocol_ext::to_string(endpoint), daemon::password_variable));
+                    url_origin(url), daemon::password_variable));
   }
 }
 
@@ -84,21 +105,21 @@ std::string status_table(const Json& report) {
 }  // namespace
 
 void run_daemon(const Options& options) {
+  if (!options.rpc_elsewhere.empty()) {
+    throw Failure(ExitCode::usage,
+                  "--rpc: the daemon listens on an address and a port, such as 127.0.0.1:9091");
+  }
   exit_on_signal(ExitCode::done);
   const auto display = options.json ? make_json_display() : make_text_display(false, options.quiet);
   daemon::run(options, [&](const Event& event) { display->event(event); });
 }
 
 void run_status(const Options& options) {
-  choker::Endpoint endpoint = options.rpc;
-  if (const auto address = protocol_ext::to_asio(endpoint.address); address.is_unspecified()) {
-    endpoint.address =
-        protocol_ext::from_asio(lt::make_address(address.is_v4() ? "127.0.0.1" : "::1"));
-  }
-  const std::string where = protocol_ext::to_string(endpoint);
-  const auto reply = Json::parse(ask_for_status(options, endpoint), nullptr, false);
+  const std::string url = url_of_daemon(options);
+  const auto reply = Json::parse(ask_for_status(options, url), nullptr, false);
   if (!reply.is_object() || reply.value("result", Json()) != "success") {
-    throw Failure(ExitCode::network, "what answers at " + where + " is not a Plexus daemon");
+    throw Failure(ExitCode::network,
+                  "what answers at " + url_origin(url) + " is not a Plexus daemon");
   }
   const Json& report = reply.at("arguments");
   print_result(options.json ? json_text(report) + "\n" : status_table(report));

@@ -5,6 +5,7 @@
 #include "client/base/failure.hpp"
 #include "client/base/text.hpp"
 #include "client/base/url.hpp"
+#include "client/daemon/library/settings.hpp"
 
 namespace plexus::client {
 namespace {
@@ -153,6 +154,44 @@ std::string parse_interface(std::string_view text) {
   return name == "any" ? "" : std::string(name);
 }
 
+void take_rpc(Options& options, const OptionValues& values) {
+  const std::string text(trim(values.back()));
+  options.rpc_elsewhere.clear();
+  if (text.find("://") != std::string::npos) {
+    options.rpc_elsewhere = checked_url(text, {"http", "https"});
+  } else if (text.starts_with('[') || text.find(':') != text.rfind(':') ||
+             text.find_first_not_of("0123456789.:") == std::string::npos) {
+    options.rpc = parse_endpoint(text);
+  } else {
+    const bool has_port = text.find(':') != std::string::npos;
+    options.rpc_elsewhere = "http://" + parse_node(has_port ? text : text + ":9091");
+  }
+}
+
+AddressRange parse_proxy_addresses(std::string_view text) {
+  const auto range = read_address_range(text);
+  if (!range) refuse_value(text, "an address, or a range such as 172.16.0.0/12");
+  return *range;
+}
+
+std::string parse_url_prefix(std::string_view text) {
+  const auto prefix = daemon::url_prefix(std::string(trim(text)));
+  if (!prefix) refuse_value(text, "a path such as /torrents/");
+  return *prefix;
+}
+
+int parse_umask(std::string_view text) {
+  const auto mask = daemon::octal_mask(std::string(trim(text)));
+  if (!mask) refuse_value(text, "an octal mask such as 002");
+  return *mask;
+}
+
+auto store_script(daemon::Occasion occasion) {
+  return [=](Options& options, const OptionValues& values) {
+    options.scripts.at(occasion) = parse_file(values.back());
+  };
+}
+
 std::vector<OptionSpec> make_option_table() {
   using choker::Settings;
   constexpr auto flag = OptionKind::flag;
@@ -240,17 +279,40 @@ std::vector<OptionSpec> make_option_table() {
        store(&Options::ring_port, parse_port)},
 
       {"rpc", value, "ADDR:PORT", "Daemon", "Where it is controlled (default: 127.0.0.1:9091)",
-       store(&Options::rpc, parse_endpoint)},
+       take_rpc},
       {"rpc-user", value, "NAME", "Daemon", "The name that goes with the password (default: any)",
        store(&Options::rpc_user, [](const std::string& name) { return name; })},
       {"rpc-password-file", OptionKind::path, "FILE", "Daemon", "Its first line is the password",
        store(&Options::rpc_password_file, parse_file)},
       {"rpc-host", list, "NAME", "Daemon", "A host name under which it may be reached",
        store_each(&Options::rpc_hosts, lower_case)},
+      {"rpc-proxy", list, "ADDR", "Daemon", "Believe X-Forwarded-For from this reverse proxy",
+       store_each(&Options::rpc_proxies, parse_proxy_addresses)},
+      {"rpc-url", value, "PATH", "Daemon", "The prefix of its pages (default: /transmission/)",
+       store(&Options::rpc_url, parse_url_prefix)},
       {"web-root", OptionKind::path, "DIR", "Daemon", "The web interface (default: Transmission's)",
        store(&Options::web_root, parse_folder)},
       {"watch", OptionKind::path, "DIR", "Daemon", "Add the .torrent and .magnet files put here",
        store(&Options::watch, parse_folder)},
+      {"incomplete-dir", OptionKind::path, "DIR", "Daemon", "Keep downloads here until complete",
+       store(&Options::incomplete_folder, parse_folder)},
+      {"part-names", flag, "", "Daemon", "End the names of unfinished files in .part",
+       store(&Options::part_names, parse_flag)},
+      {"umask", value, "MASK", "Daemon", "For the files that it makes, in octal",
+       store(&Options::umask, parse_umask)},
+      {"block-list-url", value, "URL", "Daemon", "Fetch a block list from here each day",
+       store(&Options::block_list_url,
+             [](const std::string& url) {
+               return checked_url(url, {"http", "https"});
+             })},
+      {"script-added", OptionKind::path, "FILE", "Daemon", "Run this when a torrent is added",
+       store_script(daemon::on_added)},
+      {"script-done", OptionKind::path, "FILE", "Daemon", "Run this when a download is complete",
+       store_script(daemon::on_done)},
+      {"script-done-seeding", OptionKind::path, "FILE", "Daemon", "Run this at a seeding limit",
+       store_script(daemon::on_done_seeding)},
+      {"rpc-names-scripts", flag, "", "Daemon", "Let RPC name any program as a script",
+       store(&Options::rpc_names_scripts, parse_flag)},
       {"import-transmission", OptionKind::path, "DIR", "Daemon",
        "Take over the torrents in Transmission's folder, once",
        store(&Options::import_transmission, parse_folder)},

@@ -18,6 +18,7 @@ struct Options : daemon::DaemonOptions {
   std::vector<std::string> files;
   std::optional<choker::Duration> timeout;
   std::optional<choker::Duration> stall_timeout;
+  std::string rpc_elsewhere;  // the URL for `status`, where --rpc is not an address and a port
   bool json = false;
   bool show_peers = false;
   bool quiet = false;

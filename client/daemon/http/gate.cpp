@@ -59,7 +59,8 @@ std::string read_password(const DaemonOptions& options) {
 }
 
 Gate::Gate(const DaemonOptions& options, const std::string& password)
-    : user_(options.rpc_user),
+    : proxies_(options.rpc_proxies),
+      user_(options.rpc_user),
       password_digest_(password.empty() ? "" : secret_digest(password)),
       session_id_(random_session_id()) {
   for (const std::string& host : options.rpc_hosts) hosts_.push_back(name_in_host_header(host));
@@ -94,6 +95,27 @@ bool Gate::matches(const std::string& authorization) const {
   return right_password && right_user;
 }
 
+// Each proxy appends whom it heard from, so all before the last stranger is that stranger's word.
+choker::Address Gate::client_of(const HttpRequest& request) const {
+  choker::Address client = request.from;
+  for (auto hops = split(request.forwarded_for, ','); !hops.empty() && proxies_.blocks(client);
+       hops.pop_back()) {
+    const auto hop = read_address_range(hops.back());
+    if (!hop) break;
+    client = hop->first;
+  }
+  return client;
+}
+
+// To try the same login again tells nothing, and a client with an old password does so for ever.
+bool Gate::is_new_guess(const std::string& authorization) {
+  std::string digest = secret_digest(authorization);
+  if (std::ranges::count(wrong_logins_, digest) > 0) return false;
+  if (wrong_logins_.size() == most_guessers) wrong_logins_.pop_front();
+  wrong_logins_.push_back(std::move(digest));
+  return true;
+}
+
 // When the table is full, newcomers share one entry: more addresses buy no more guesses.
 choker::Address Gate::guesser(const choker::Address& from, choker::Time now) {
   if (forgiven_at_.size() < most_guessers || forgiven_at_.contains(from.host())) return from.host();
@@ -113,7 +135,7 @@ std::optional<HttpResponse> Gate::refusal(const HttpRequest& request, choker::Ti
                          .headers = {{"WWW-Authenticate", "Basic realm=\"Transmission\""}}};
   if (request.authorization.empty()) return challenge;  // browsers first try without
 
-  const choker::Address who = guesser(request.from, now);
+  const choker::Address who = guesser(client_of(request), now);
   const auto known = forgiven_at_.find(who);
   const choker::Time forgiven = known == forgiven_at_.end() ? now : std::max(now, known->second);
   if (const auto wait = forgiven - now - (guesses_at_once - 1) * guess_interval; wait.count() > 0) {
@@ -123,7 +145,7 @@ std::optional<HttpResponse> Gate::refusal(const HttpRequest& request, choker::Ti
                         .headers = {{"Retry-After", std::to_string(seconds)}}};
   }
   if (matches(request.authorization)) return std::nullopt;
-  forgiven_at_[who] = forgiven + guess_interval;
+  if (is_new_guess(request.authorization)) forgiven_at_[who] = forgiven + guess_interval;
   return challenge;
 }
 
@@ -135,7 +157,8 @@ std::optional<HttpResponse> Gate::session_refusal(const HttpRequest& request) co
                                           "<p><code>{}: {}</code></p>",
                                           session_id_header, session_id_),
                       .content_type = "text/html; charset=utf-8",
-                      .headers = {{session_id_header, session_id_}}};
+                      .headers = {{session_id_header, session_id_},
+                                  {"X-Transmission-Rpc-Version", rpc_semantic_version}}};
 }
 
 }  // namespace plexus::client::daemon

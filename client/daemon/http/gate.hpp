@@ -1,6 +1,7 @@
 // Who gets in. Pure but for the session id, which is random.
 #pragma once
 
+#include <deque>
 #include <map>
 #include <optional>
 #include <string>
@@ -11,7 +12,8 @@
 
 namespace plexus::client::daemon {
 
-inline constexpr const char* password_variable = "PLEXUS_RPC_PASSWORD";
+// That of Transmission 4.1.0, by which its clients know to speak JSON-RPC.
+inline constexpr const char* rpc_semantic_version = "6.0.0";
 
 // From --rpc-password-file, or else the environment. Empty if neither is set. Throws Failure.
 std::string read_password(const DaemonOptions& options);
@@ -34,13 +36,17 @@ class Gate {
  private:
   [[nodiscard]] bool knows_host(const std::string& header) const;
   [[nodiscard]] bool matches(const std::string& authorization) const;
+  [[nodiscard]] choker::Address client_of(const HttpRequest& request) const;
+  bool is_new_guess(const std::string& authorization);
   choker::Address guesser(const choker::Address& from, choker::Time now);
 
   std::vector<std::string> hosts_;
+  BlockList proxies_;
   std::string user_;
   std::string password_digest_;  // empty: no password
   std::string session_id_;
   std::map<choker::Address, choker::Time> forgiven_at_;  // when each one's guesses are forgotten
+  std::deque<std::string> wrong_logins_;                 // digests of the latest
 };
 
 }  // namespace plexus::client::daemon

@@ -49,7 +49,7 @@ HttpResponse WebRoot::serve(std::string_view path) const {
     return {200,
             read_file(file, largest_web_file),
             media_type(name),
-            {{"X-Frame-DaemonOptions", "SAMEORIGIN"}}};
+            {{"X-Frame-Options", "SAMEORIGIN"}}};
   } catch (const Failure&) {
     return missing;
   }

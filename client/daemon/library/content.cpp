@@ -5,10 +5,13 @@
 #include <libtorrent/add_torrent_params.hpp>
 #include <libtorrent/bencode.hpp>
 #include <libtorrent/entry.hpp>
+#include <libtorrent/torrent_handle.hpp>
 #include <libtorrent/torrent_info.hpp>
+#include <libtorrent/torrent_status.hpp>
 
 #include "client/base/quantities.hpp"
 #include "client/base/text.hpp"
+#include "client/daemon/library/settings.hpp"
 #include "protocol_ext/endpoint.hpp"
 
 namespace plexus::client::daemon {
@@ -52,6 +55,27 @@ void add_kept_pieces(const Record& record, lt::add_torrent_params& params) {
   }
 }
 
+// A link must be able to name its target, and no file may take another's name.
+std::set<int> parted_files(const std::filesystem::path& folder,
+                           const std::vector<ListedFile>& files) {
+  if (std::ranges::any_of(files, &ListedFile::is_link)) return {};
+  std::set<std::string> paths;
+  for (const ListedFile& file : files) paths.insert(file.path);
+  std::set<int> parted;
+  for (const ListedFile& file : files) {
+    const std::string path = file.path + part_ending;
+    const auto below = paths.lower_bound(path + "/");
+    const bool is_free = !paths.contains(path) &&
+                         (below == paths.end() || !below->starts_with(path + "/")) &&
+                         path.size() - (path.rfind('/') + 1) <= NAME_MAX;
+    if (std::error_code ignored;
+        file.size > 0 && is_free && !exists(symlink_status(folder / file.path, ignored))) {
+      parted.insert(file.index);
+    }
+  }
+  return parted;
+}
+
 }  // namespace
 
 Record record_of(const Source& source) {
@@ -78,6 +102,7 @@ void take_source(Record& record, const Source& source) {
   }
   for (const std::string& url : source.trackers) {
     if (record.trackers.size() == most_trackers) break;
+    if (!tracker_url(url)) continue;
     record.add_tracker(url, tiers.contains(url) ? tiers[url] : record.next_tier());
   }
   if (!source.metadata) return;
@@ -106,10 +131,20 @@ Metadata as_renamed(Metadata metadata, const Record& record) {
 
 // RPC and the journal can only name what is UTF-8.
 Metadata as_found(Metadata metadata, Record& record, bool will_write) {
-  metadata =
-      spelled_for(std::move(metadata), record.folder, will_write, Spelling::Text::everywhere);
+  metadata = spelled_for(std::move(metadata), record.folder, will_write,
+                         {.text = Spelling::Text::everywhere, .colon_in_top_name = false},
+                         record.part_names ? part_ending : "");
   if (record.renamed.empty()) record.name = valid_utf8(metadata->name());
-  return as_renamed(std::move(metadata), record);
+  metadata = as_renamed(std::move(metadata), record);
+  record.parted =
+      record.part_names ? parted_files(record.folder, list_files(*metadata)) : std::set<int>();
+  if (record.parted.empty()) return metadata;
+  auto parted = std::make_shared<lt::torrent_info>(*metadata);
+  for (const int index : record.parted) {
+    const lt::file_index_t file(index);
+    parted->rename_file(file, metadata->files().file_path(file) + part_ending);
+  }
+  return parted;
 }
 
 Source describe(const Record& record, const Metadata& metadata) {
@@ -157,15 +192,16 @@ Source source_of(const Record& record, const Metadata& metadata, bool for_check)
     }
     // A private torrent's peers come from its tracker alone (BEP 27).
     if (!metadata || !metadata->priv()) params.peers = kept_peers(record);
-    if (record.upload_limit.on) params.upload_limit = rate_limit(record.upload_limit);
-    if (record.download_limit.on) params.download_limit = rate_limit(record.download_limit);
     params.max_connections = connection_limit(record);
   }
   source.params = std::make_shared<lt::add_torrent_params>(std::move(params));
   return source;
 }
 
-int rate_limit(SpeedLimit limit) { return static_cast<int>(limit.rate().bytes_per_second); }
+int rate_limit(SpeedLimit limit, int share) {
+  const auto own = static_cast<int>(limit.rate().bytes_per_second);
+  return own > 0 && share > 0 ? std::min(own, share) : std::max(own, share);
+}
 
 // libtorrent takes no limit below two.
 int connection_limit(const Record& record) { return std::max(2, record.peer_limit); }
@@ -226,6 +262,19 @@ void keep_state(Record& record, const lt::add_torrent_params& state) {
     record.blocks[static_cast<int>(piece)] = to_base64(bytes_of(blocks));
   }
   if (!state.peers.empty()) keep_peers(record, state.peers);
+}
+
+// libtorrent's sequence always begins at piece 0, but those of top priority come before it.
+void steer_to(const lt::torrent_handle& download, int first, int count) {
+  const Pieces held = download.status(lt::torrent_handle::query_pieces).pieces;
+  const std::vector<lt::download_priority_t> priorities = download.get_piece_priorities();
+  const int end = std::min(held.size(), static_cast<int>(priorities.size()));
+  std::vector<std::pair<lt::piece_index_t, lt::download_priority_t>> next;
+  for (int piece = first; piece < end && std::ssize(next) < count; ++piece) {
+    if (held[lt::piece_index_t(piece)] || priorities[piece] == lt::dont_download) continue;
+    next.emplace_back(lt::piece_index_t(piece), lt::top_priority);
+  }
+  download.prioritize_pieces(next);
 }
 
 choker::Bytes bytes_held(const lt::torrent_info& metadata, const ListedFile& file,

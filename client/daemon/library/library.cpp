@@ -3,12 +3,15 @@
 
 #include <algorithm>
 
+#include <fmt/format.h>
 #include <libtorrent/session.hpp>
 #include <libtorrent/torrent_info.hpp>
+#include <sys/stat.h>
 
 #include "client/base/json.hpp"
 #include "client/base/text.hpp"
 #include "client/daemon/library/arguments.hpp"
+#include "protocol_ext/endpoint.hpp"
 
 namespace plexus::client::daemon {
 
@@ -50,6 +53,20 @@ Descriptor lock_daemon_folder(const std::filesystem::path& folder) {
   return std::move(*lock);
 }
 
+// A VPN's address is gone while the VPN is down.
+void require_own_address(const choker::Address& address) {
+  lt::io_context context;
+  lt::udp::socket probe(context);
+  const lt::udp::endpoint place(protocol_ext::to_asio(address), 0);
+  lt::error_code error;
+  probe.open(place.protocol(), error);
+  if (!error) probe.bind(place, error);
+  if (!error) return;
+  throw Failure(ExitCode::network,
+                fmt::format("cannot use {}, which was Transmission's bind-address: {}",
+                            protocol_ext::to_string(address), error.message()));
+}
+
 Metadata read_metadata(Record& record, const std::filesystem::path& folder) {
   if (!record.has_metadata) return nullptr;
   const std::string path = folder.native() + "/" + record.hash + ".torrent";
@@ -63,7 +80,7 @@ Metadata read_metadata(Record& record, const std::filesystem::path& folder) {
 }  // namespace
 
 Library::Library(const DaemonOptions& options, const EventSink& events,
-                 const std::function<void()>& wake)
+                 const std::function<void()>& wake, const Amend& amend)
     : options_(options),
       events_(events),
       folder_(make_daemon_folder(options)),
@@ -72,9 +89,12 @@ Library::Library(const DaemonOptions& options, const EventSink& events,
       journal_(open_journal()),
       loading_(
           std::async(std::launch::async, load, std::move(stored_.records), folder_ / "torrents")),
-      engine_(settings().applied_to(options), events),
+      engine_(prepare_start(amend), events),
+      block_lists_(folder_, engine_, stored_.settings, events, wake),
+      scripts_(events),
       context_{.engine = engine_,
                .chores = chores_,
+               .scripts = scripts_,
                .settings = stored_.settings,
                .events = events,
                .metadata_folder = folder_ / "torrents",
@@ -82,6 +102,7 @@ Library::Library(const DaemonOptions& options, const EventSink& events,
                .uptime = [this] { return all_runs().seconds; },
                .neighbours = [this](const Torrent& torrent) { return neighbours({&torrent}); },
                .hashes_changed = [this](Torrent& torrent) { index(torrent); },
+               .commit = [this] { commit(); },
                .files_taken = [this](const Torrent& torrent) { warn_off_downloads(torrent); }},
       chores_(chores_at_once, wake) {
   engine_.session().native().set_alert_notify(wake);
@@ -113,6 +134,8 @@ Journal Library::open_journal() {
             if (key == "settings") {
               stored_.settings = settings_from_store(value, options_);
               settings_unsaved_ = value != settings_to_store(settings(), options_);
+            } else if (key == "groups") {
+              stored_.groups = groups_from_store(value);
             } else if (key == "daemon") {
               stored_.totals = value.at("totals").get<Totals>();
               value.at("done").get_to(stored_.done);
@@ -125,6 +148,15 @@ Journal Library::open_journal() {
               stored_.records[record.id] = std::move(record);
             }
           }};
+}
+
+DaemonOptions Library::prepare_start(const Amend& amend) {
+  if (amend(stored_)) settings_unsaved_ = true;
+  if (settings().umask >= 0) ::umask(static_cast<mode_t>(settings().umask));
+  DaemonOptions applied = settings().applied_to(options_);
+  const auto from = applied.whole_route().from;
+  if (from && from != options_.whole_route().from) require_own_address(*from);
+  return applied;
 }
 
 // On another thread, while the engine starts.
@@ -207,13 +239,17 @@ Record Library::new_record(const Source& source) const {
   record.folder = settings().folder;
   record.running = settings().start_added;
   record.peer_limit = static_cast<int>(settings().torrent_peer_limit);
+  record.upload_limit.kilobytes = settings().upload_limit;
+  record.download_limit.kilobytes = settings().download_limit;
   record.ratio_limit = settings().ratio_limit;
   record.idle_minutes = settings().idle_minutes;
+  record.part_names = settings().part_names;
+  record.order = settings().sequential ? PieceOrder::sequential : PieceOrder::rarest_first;
   record.added_at = unix_seconds();
   return record;
 }
 
-Torrent& Library::add(Record record, const Metadata& metadata) {
+Torrent& Library::add(Record record, const Metadata& metadata, bool is_imported) {
   record.id = ++stored_.last_id;
   record.rank = queue_.empty() ? 0 : queue_.back()->record().rank + 1;
   Metadata renamed;
@@ -227,10 +263,12 @@ Torrent& Library::add(Record record, const Metadata& metadata) {
   entries.put(std::to_string(record.id), record_to_json(record));
   write(std::move(entries));
 
-  ++added_;
+  if (!is_imported) ++added_;
   events_({"added", Event::Level::notice, "added", {{"id", record.id}}, record.name, record.hash});
   context_.queue_changed = true;
-  return shelve(std::move(record), std::move(renamed));
+  Torrent& torrent = shelve(std::move(record), std::move(renamed));
+  if (metadata && !is_imported) torrent.run_script(on_added);
+  return torrent;
 }
 
 void Library::remove(const std::vector<Torrent*>& torrents, bool delete_data) {
@@ -270,7 +308,9 @@ void Library::note_done(const std::string& deed) {
 void Library::put_own_state(Journal::Entries& entries) const {
   entries.put("daemon",
               {{"totals", all_runs()}, {"last_id", stored_.last_id}, {"done", stored_.done}});
-  if (settings_unsaved_) entries.put("settings", settings_to_store(settings(), options_));
+  if (!settings_unsaved_) return;
+  entries.put("settings", settings_to_store(settings(), options_));
+  if (!groups().empty()) entries.put("groups", groups_to_store(groups()));
 }
 
 // With the daemon's uptime, which the torrents' stopwatches run on.
@@ -334,6 +374,7 @@ void Library::close() {
     for (Torrent* torrent : queue_) torrent->prepare_to_close();
   }
   context_.unsaved.merge(context_.counting);
+  scripts_.close();
   engine_.save();
   commit();
   write({});

@@ -7,6 +7,8 @@
 #include <memory>
 #include <unordered_map>
 
+#include "client/daemon/library/block_lists.hpp"
+#include "client/daemon/library/groups.hpp"
 #include "client/daemon/library/journal.hpp"
 #include "client/daemon/library/torrent.hpp"
 
@@ -22,9 +24,22 @@ struct Totals {
 
 class Library {
  public:
+  struct Stored {
+    Settings settings;
+    Groups groups;
+    Totals totals;  // of earlier runs
+    int last_id = 0;
+    std::set<std::string> done;
+    std::map<int, Record> records;  // until they are loaded
+  };
+
+  // May change what was stored, before anything is on the network. True if it has.
+  using Amend = std::function<bool(Stored&)>;
+
   // Throws Failure if the state cannot be used, another daemon uses it, or it cannot listen.
   // `wake` is called from other threads when step() has something to do.
-  Library(const DaemonOptions& options, const EventSink& events, const std::function<void()>& wake);
+  Library(const DaemonOptions& options, const EventSink& events, const std::function<void()>& wake,
+          const Amend& amend);
   ~Library();
   Library(const Library&) = delete;
   Library& operator=(const Library&) = delete;
@@ -33,6 +48,8 @@ class Library {
   [[nodiscard]] const std::filesystem::path& folder() const { return folder_; }
   [[nodiscard]] Engine& engine() { return engine_; }
   [[nodiscard]] const Settings& settings() const { return stored_.settings; }
+  [[nodiscard]] const Groups& groups() const { return stored_.groups; }
+  [[nodiscard]] BlockLists& block_lists() { return block_lists_; }
   [[nodiscard]] Totals this_run() const;
   [[nodiscard]] Totals all_runs() const;
 
@@ -44,10 +61,12 @@ class Library {
 
   // With the settings' folder and limits, to be changed and given to add().
   [[nodiscard]] Record new_record(const Source& source) const;
-  // These three throw Failure and change nothing, or else the change is on disk.
-  Torrent& add(Record record, const Metadata& metadata);
+  // These four throw Failure and change nothing, or else the change is on disk. An imported
+  // torrent is no news to a script.
+  Torrent& add(Record record, const Metadata& metadata, bool is_imported = false);
   void remove(const std::vector<Torrent*>& torrents, bool delete_data);
   void change_settings(const Settings& next);
+  void change_groups(Groups next);
 
   void relocate(const std::vector<Torrent*>& torrents, const std::string& folder, bool move_data);
   void move_in_queue(Torrent& torrent, int position);
@@ -65,14 +84,6 @@ class Library {
   void close();
 
  private:
-  struct Stored {
-    Settings settings;
-    Totals totals;  // of earlier runs
-    int last_id = 0;
-    std::set<std::string> done;
-    std::map<int, Record> records;  // until they are loaded
-  };
-
   struct Loaded {
     Record record;
     Metadata metadata;
@@ -80,6 +91,7 @@ class Library {
   };
 
   Journal open_journal();
+  DaemonOptions prepare_start(const Amend& amend);
   static std::deque<Loaded> load(std::map<int, Record> records,
                                  const std::filesystem::path& folder);
   Torrent& shelve(Record record, Metadata metadata);
@@ -94,6 +106,7 @@ class Library {
 
   void advance_torrents();
   void run_queue();
+  void share_group_limits();
   void warn_off_downloads(const Torrent& holder);
   void renumber_queue(int from, int to);
   [[nodiscard]] PathSet neighbours(const std::vector<const Torrent*>& torrents) const;
@@ -103,9 +116,12 @@ class Library {
   std::filesystem::path folder_;
   Descriptor lock_;
   Stored stored_;
+  bool settings_unsaved_ = false;  // or the groups
   Journal journal_;
   std::future<std::deque<Loaded>> loading_;
   Engine engine_;
+  BlockLists block_lists_;
+  Scripts scripts_;
   TorrentContext context_;
   std::map<int, std::unique_ptr<Torrent>> by_id_;
   std::unordered_map<std::string, Torrent*> by_hash_;
@@ -120,7 +136,6 @@ class Library {
   Clock::time_point reviewed_at_ = started_at_;
   std::int64_t added_ = 0;
   std::optional<bool> in_schedule_;
-  bool settings_unsaved_ = false;
   bool failed_to_save_ = false;
 };
 

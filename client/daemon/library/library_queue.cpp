@@ -1,12 +1,7 @@
-// The part of Library that decides what runs, and how fast.
+// The part of Library that decides what runs.
 #include <algorithm>
 #include <array>
-#include <ctime>
 
-#include <fmt/format.h>
-#include <libtorrent/session.hpp>
-
-#include "client/daemon/library/arguments.hpp"
 #include "client/daemon/library/library.hpp"
 
 namespace plexus::client::daemon {
@@ -35,13 +30,16 @@ bool overlaps(const PathSet& paths, const std::string& path) {
 }  // namespace
 
 choker::Duration Library::step() {
-  engine_.step({});
+  const bool refreshed = engine_.step({});
   advance_torrents();
+  block_lists_.step();
+  scripts_.poll();
   if (Clock::now() - reviewed_at_ >= review_interval) {
     reviewed_at_ = Clock::now();
     follow_schedule();
     context_.queue_changed = true;  // time alone stalls a torrent, or takes it to its limit
   }
+  if (refreshed || context_.queue_changed) share_group_limits();
   if (std::exchange(context_.queue_changed, false)) run_queue();
   save_in_time();
   if (context_.queue_changed || !context_.stirred.empty()) return {};
@@ -192,54 +190,6 @@ void Library::warn_off_downloads(const Torrent& holder) {
     }
     other->give_way(taken);
   }
-}
-
-void Library::change_settings(const Settings& next) {
-  if (next.oversteps(options_)) {
-    refuse(options_.discovery ? "behind a proxy, LPD and port forwarding stay off"
-                              : "with --no-discovery, DHT, LPD and port forwarding stay off");
-  }
-  const Settings before = std::exchange(stored_.settings, next);
-  try {
-    apply_settings();
-    if (next.peer_port != before.peer_port && next.peer_port != 0 &&
-        engine_.endpoint().port != next.peer_port) {
-      throw Failure(ExitCode::network, fmt::format("cannot listen on port {}", next.peer_port));
-    }
-    commit();
-  } catch (const Failure&) {
-    stored_.settings = before;
-    apply_settings();
-    throw;
-  }
-  if (next.scheduled != before.scheduled) in_schedule_.reset();
-  follow_schedule();
-}
-
-void Library::apply_settings() {
-  engine_.reconfigure(settings().applied_to(options_));
-  limit_connections();
-  settings_unsaved_ = context_.queue_changed = true;
-}
-
-void Library::limit_connections() {
-  lt::settings_pack limits;
-  limits.set_int(lt::settings_pack::connections_limit, static_cast<int>(settings().peer_limit));
-  // libtorrent stops ticking a torrent without peers once it has been idle for this many seconds.
-  limits.set_int(lt::settings_pack::auto_manage_startup, 1);
-  engine_.session().native().apply_settings(std::move(limits));
-}
-
-// It switches only at the schedule's edges, so that a switch by hand lasts until the next.
-void Library::follow_schedule() {
-  if (!settings().scheduled) return;
-  const std::time_t now = unix_seconds();
-  std::tm local_time{};
-  ::localtime_r(&now, &local_time);
-  const bool inside = settings().in_schedule(local_time);
-  if (std::exchange(in_schedule_, inside) == inside || settings().alternative == inside) return;
-  stored_.settings.alternative = inside;
-  apply_settings();
 }
 
 }  // namespace plexus::client::daemon

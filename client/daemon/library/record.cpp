@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "client/base/json.hpp"
+#include "client/base/url.hpp"
 
 namespace plexus::client::daemon {
 
@@ -47,7 +48,9 @@ void for_each_record_field(Visit visit) {
   visit("torrent_urls", &Record::torrent_urls);
   visit("peers", &Record::peers);
   visit("folder", &Record::folder);
+  visit("destination", &Record::destination);
   visit("moving_to", &Record::moving_to);
+  visit("part_names", &Record::part_names);
   visit("renamed", &Record::renamed);
   visit("choices", &Record::choices);
   visit("pieces", &Record::pieces);
@@ -57,12 +60,17 @@ void for_each_record_field(Visit visit) {
   visit("skips_queue", &Record::skips_queue);
   visit("needs_check", &Record::needs_check);
   visit("reached_goal", &Record::reached_goal);
+  visit("owes_done", &Record::owes_done);
   visit("rank", &Record::rank);
   visit("priority", &Record::priority);
   visit("labels", &Record::labels);
   visit("upload_limit", &Record::upload_limit);
   visit("download_limit", &Record::download_limit);
+  visit("group", &Record::group);
+  visit("honours_session_limits", &Record::honours_session_limits);
   visit("peer_limit", &Record::peer_limit);
+  visit("order", &Record::order);
+  visit("first_piece", &Record::first_piece);
   visit("ratio_mode", &Record::ratio_mode);
   visit("ratio_limit", &Record::ratio_limit);
   visit("idle_mode", &Record::idle_mode);
@@ -93,6 +101,18 @@ choker::Rate SpeedLimit::rate() const {
   return {on ? std::max(1.0, 1000 * static_cast<double>(kilobytes)) : 0};
 }
 
+std::string Tracker::host_and_port() const {
+  std::string host = url_origin(url);
+  host.erase(0, host.rfind('/') + 1);
+  if (host.ends_with(']') || host.find(':') == std::string::npos)
+    host += url.starts_with("https") ? ":443" : ":80";
+  return host;
+}
+
+void Record::trim_choices() {
+  while (!choices.empty() && choices.back() == FileChoice()) choices.pop_back();
+}
+
 void Record::add_tracker(const std::string& url, int tier) {
   int next_id = 0;
   for (const Tracker& tracker : trackers) {
@@ -121,7 +141,8 @@ Record record_from_json(const Json& fields) {
     return (text.size() == 40 || text.size() == 64) &&
            text.find_first_not_of("0123456789abcdef") == std::string::npos;
   };
-  if (record.id <= 0 || !is_hash(record.hash) || !record.folder.starts_with('/')) {
+  if (record.id <= 0 || !is_hash(record.hash) || !record.folder.starts_with('/') ||
+      !record.final_folder().starts_with('/')) {
     throw std::invalid_argument("not a torrent's record");
   }
   return record;

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <map>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -14,6 +15,7 @@ namespace plexus::client::daemon {
 // Transmission's numbers, as are those of Priority.
 enum class LimitMode : std::uint8_t { session, own, none };
 enum class Priority : std::int8_t { low = -1, normal, high };
+enum class PieceOrder : std::uint8_t { session, rarest_first, sequential };
 
 inline constexpr std::size_t most_trackers = 1024;
 
@@ -21,6 +23,8 @@ struct Tracker {
   int id = 0;
   int tier = 0;
   std::string url;
+
+  [[nodiscard]] std::string host_and_port() const;
   friend bool operator==(const Tracker&, const Tracker&) = default;
 };
 
@@ -62,8 +66,11 @@ struct Record {
   std::vector<std::string> torrent_urls;  // a link's, until the metadata comes
   std::vector<std::string> peers;
 
-  std::string folder;
+  std::string folder;       // where the data is
+  std::string destination;  // where it goes once whole; empty: it stays
   std::string moving_to;
+  bool part_names = false;  // a file that is not there under its own name has .part after it
+  std::set<int> parted;     // those files, as found on disk; not stored
   std::map<int, std::string> renamed;  // by libtorrent's index
   std::vector<FileChoice> choices;     // by list_files(); those past its end are the default
   std::string pieces;                  // "all", a bitfield in base64, or empty for none
@@ -74,12 +81,17 @@ struct Record {
   bool skips_queue = false;
   bool needs_check = false;
   bool reached_goal = false;  // a seeding limit stopped it
+  bool owes_done = false;     // it was downloaded, and its script has yet to run
   double rank = 0;            // in the queue
   Priority priority = Priority::normal;
   std::vector<std::string> labels;
   SpeedLimit upload_limit;
   SpeedLimit download_limit;
+  std::string group;
+  bool honours_session_limits = true;  // for clients to read back
   int peer_limit = 0;
+  PieceOrder order = PieceOrder::session;
+  int first_piece = 0;  // of a sequential download
   LimitMode ratio_mode = LimitMode::session;
   double ratio_limit = 2;
   LimitMode idle_mode = LimitMode::session;
@@ -98,6 +110,11 @@ struct Record {
   [[nodiscard]] FileChoice choice(std::size_t file) const {
     return file < choices.size() ? choices[file] : FileChoice();
   }
+  [[nodiscard]] const std::string& final_folder() const {
+    return destination.empty() ? folder : destination;
+  }
+  // Drops those at the end that are the default.
+  void trim_choices();
   [[nodiscard]] int next_tier() const { return trackers.empty() ? 0 : trackers.back().tier + 1; }
   // Does nothing for one that is there.
   void add_tracker(const std::string& url, int tier);

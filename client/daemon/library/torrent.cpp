@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
 
 #include <libtorrent/add_torrent_params.hpp>
 #include <libtorrent/torrent_info.hpp>
@@ -24,6 +23,7 @@ Torrent::Torrent(TorrentContext& context, Record record, Metadata metadata)
     : context_(context), record_(std::move(record)), metadata_(std::move(metadata)) {
   recount();
   touch();
+  if (record_.owes_done || !record_.destination.empty()) stir();
 }
 
 Torrent::~Torrent() {
@@ -73,57 +73,15 @@ const Transfer* Torrent::transfer() const {
 }
 
 std::string Torrent::warning() const {
-  if (transfer() == nullptr) return {};
+  if (transfer() == nullptr) return tracker_log_.warning();
   const TransferStatus& status = transfer_->status();
   const bool matters = status.connected == status.web_seeds || !status.stalled.empty();
   return matters && !status.web_trouble.empty() ? status.web_trouble : tracker_log().warning();
 }
 
-std::int64_t Torrent::idle_seconds() const {
-  return transfer() != nullptr ? unix_seconds() - std::max(record_.active_at, started_at_) : 0;
-}
-
-bool Torrent::stalled() const {
-  const Settings& settings = context_.settings;
-  return settings.skip_stalled && idle_seconds() > 60 * settings.stalled_minutes;
-}
-
-// Sonarr divides by what was downloaded, and waits for the limit by that count.
-double Torrent::ratio() const {
-  const choker::Bytes copy = std::max({record_.downloaded, sizes_.done, choker::Bytes{1}});
-  return static_cast<double>(record_.uploaded) / static_cast<double>(copy);
-}
-
-std::optional<choker::Bytes> Torrent::upload_left() const {
-  const bool own = record_.ratio_mode == LimitMode::own;
-  if (!own && (record_.ratio_mode == LimitMode::none || !context_.settings.ratio_limited))
-    return {};
-  const double goal = (own ? record_.ratio_limit : context_.settings.ratio_limit) *
-                      static_cast<double>(std::max(record_.downloaded, sizes_.wanted));
-  return std::max<choker::Bytes>(0,
-                                 std::llround(std::min(std::ceil(goal), 1e18)) - record_.uploaded);
-}
-
-std::optional<std::int64_t> Torrent::idle_seconds_left() const {
-  const bool own = record_.idle_mode == LimitMode::own;
-  if (!own && (record_.idle_mode == LimitMode::none || !context_.settings.idle_limited)) return {};
-  const std::int64_t minutes = own ? record_.idle_minutes : context_.settings.idle_minutes;
-  return std::max<std::int64_t>(0, 60 * minutes - idle_seconds());
-}
-
-bool Torrent::has_reached_goal() const {
-  const auto& time = context_.seed_time;
-  return upload_left() == 0 ||
-         (time && record_.ratio_mode == LimitMode::session &&
-          std::chrono::seconds(record_.seeding.read(context_.uptime())) >= *time);
-}
-
-void Torrent::stop_at_goal() {
-  if (transfer() == nullptr || !transfer_->complete() || !record_.running) return;
-  if (!has_reached_goal() && idle_seconds_left() != 0) return;
-  stop();
-  record_.reached_goal = true;
-  tell("goal_reached", Event::Level::notice, "stopped at its seeding limit");
+bool Torrent::is_sequential() const {
+  return record_.order == PieceOrder::session ? context_.settings.sequential
+                                              : record_.order == PieceOrder::sequential;
 }
 
 void Torrent::start(bool skip_queue) {
@@ -150,7 +108,7 @@ void Torrent::verify() {
   if (!metadata_ || is_checking()) return;
   error_.clear();
   edit().needs_check = true;
-  when_idle([] {});
+  reconnect();
 }
 
 void Torrent::change(Record next) {
@@ -164,13 +122,15 @@ void Torrent::change(Record next) {
     if (next.choice(i).wanted) newly_wanted.push_back(listed[i]);
   }
   const bool other_trackers = next.trackers != record_.trackers;
+  const bool other_order = next.order != record_.order || next.first_piece != record_.first_piece;
   edit() = std::move(next);
   stir();
   if (other_files || other_trackers) {
     forget_edges(newly_wanted);
     record_.edited_at = unix_seconds();
     record_.reached_goal = record_.reached_goal && whole();
-    return when_idle([this, newly_wanted] {
+    return when_idle([this, newly_wanted, other_trackers] {
+      if (other_trackers) tracker_log_ = {};
       if (!metadata_) return;
       forget_edges(newly_wanted);  // again, since a download has had its last word
       const DiskSurvey found = survey(data_files(record_.folder, *metadata_));
@@ -179,10 +139,23 @@ void Torrent::change(Record next) {
   }
   if (transfer() == nullptr) return;
   const lt::torrent_handle& handle = transfer_->handle();
-  if (other_priorities) handle.prioritize_files(file_priorities(record_, *metadata_));
-  handle.set_upload_limit(rate_limit(record_.upload_limit));
-  transfer_->limit_download(rate_limit(record_.download_limit));
+  if (metadata_ && (other_priorities || other_order))
+    handle.prioritize_files(file_priorities(record_, *metadata_));
+  if (other_order) {
+    constexpr auto sequential = lt::torrent_flags::sequential_download;
+    handle.set_flags(is_sequential() ? sequential : lt::torrent_flags_t(), sequential);
+  }
   handle.set_max_connections(connection_limit(record_));
+  apply_limits();
+}
+
+void Torrent::set_share(Share share) {
+  if (std::exchange(share_, share) != share && transfer() != nullptr) apply_limits();
+}
+
+void Torrent::apply_limits() {
+  transfer_->handle().set_upload_limit(rate_limit(record_.upload_limit, share_.upload));
+  transfer_->limit_download(rate_limit(record_.download_limit, share_.download));
 }
 
 void Torrent::fail(const std::string& error) {
@@ -199,7 +172,12 @@ void Torrent::set_stopwatches(bool downloading, bool seeding) {
 }
 
 Plan Torrent::make_plan(Need need) const {
-  Plan plan{.source = source_of(record_, metadata_, need == Need::check),
+  Source source = source_of(record_, metadata_, need == Need::check);
+  auto& params = *std::const_pointer_cast<lt::add_torrent_params>(source.params);  // ours alone
+  params.upload_limit = rate_limit(record_.upload_limit, share_.upload);
+  params.download_limit = rate_limit(record_.download_limit, share_.download);
+  if (is_sequential()) params.flags |= lt::torrent_flags::sequential_download;
+  Plan plan{.source = std::move(source),
             .goal = need == Need::check  ? Goal::check
                     : need == Need::seed ? Goal::seed_again
                                          : Goal::download,
@@ -219,8 +197,8 @@ Plan Torrent::make_plan(Need need) const {
 
 std::optional<Plan> Torrent::prepare_launch() try {
   const Need wanted = need();
-  if (metadata_ && wanted != Need::seed)
-    metadata_ = as_found(metadata_, edit(), wanted == Need::download);
+  if (metadata_ && wanted == Need::check) metadata_ = as_found(metadata_, edit());
+  if (metadata_ && wanted == Need::download) choose_place();
   if (wanted != Need::check && metadata_ && !files_are_as_left()) {
     stir();
     return std::nullopt;
@@ -278,9 +256,25 @@ void Torrent::on_status(const Transfer& transfer) {
   }
   if (status.phase != Phase::downloading && status.phase != Phase::syncing) return;
   sizes_.done = std::min(status.done, std::max<choker::Bytes>(0, sizes_.wanted - 1));
-  sizes_.valid =
-      std::min(status.held, choker::Bytes{status.pieces_held} * metadata_->piece_length());
-  sizes_.unchecked = status.held - sizes_.valid;
+  const choker::Bytes held =
+      std::min(status.held, std::max<choker::Bytes>(0, sizes_.when_done - 1));
+  const choker::Bytes valid_before = std::exchange(
+      sizes_.valid, std::min(held, choker::Bytes{status.pieces_held} * metadata_->piece_length()));
+  sizes_.unchecked = held - sizes_.valid;
+  if (status.phase != Phase::downloading) return;
+  if (record_.first_piece > 0 && is_sequential()) steer(status.download_rate);
+  if (sizes_.valid == valid_before || record_.parted.empty()) return;
+  try {
+    drop_part_endings(transfer.handle().status(lt::torrent_handle::query_pieces).pieces);
+  } catch (const Failure&) {
+    // It is tried again, and stops the torrent if it still fails at the end.
+  }
+}
+
+// Far enough ahead that the requests of the next seconds do not run out of such pieces.
+void Torrent::steer(choker::Rate rate) const {
+  const double pieces = 4 * rate.bytes_per_second / metadata_->piece_length();
+  steer_to(transfer_->handle(), record_.first_piece, 8 + static_cast<int>(pieces));
 }
 
 std::optional<Plan> Torrent::plan_for(const Source& found) {
@@ -290,10 +284,13 @@ std::optional<Plan> Torrent::plan_for(const Source& found) {
   take_source(next, found);
   write_atomically(metadata_path(), torrent_file_of(next, *found.metadata));
   edit() = std::move(next);
-  metadata_ = as_found(found.metadata, record_, true);
+  metadata_ = found.metadata;
+  choose_place();
+  if (record_.first_piece >= metadata_->num_pieces()) record_.first_piece = 0;
   record_.edited_at = unix_seconds();
   recount();
   context_.hashes_changed(*this);
+  run_script(on_added);
 
   // Whether it may share another's files takes a check of its own to tell.
   Plan plan = make_plan(Need::download);
@@ -309,18 +306,23 @@ void Torrent::keep(const Transfer& transfer, const lt::add_torrent_params& state
   if (transfer.complete()) return;
   keep_state(edit(), state);
   if (is_checking()) record_.needs_check = false;
+  drop_part_endings(state.have_pieces);
   keep_piece_layers();
   const DiskSurvey found = survey(data_files(record_.folder, *metadata_));
   record_.stamp = found.stamp;
   forget_missing_files(found);
   recount();
   if (!whole() || retired_) return;
+  if (!is_checking() && sizes_.wanted > 0) record_.owes_done = true;
   if (record_.done_at == 0) record_.done_at = unix_seconds();
   context_.files_taken(*this);
 }
 
 void Torrent::on_complete(const Transfer& transfer) {
-  keep_pieces(edit(), transfer.handle().status(lt::torrent_handle::query_pieces).pieces);
+  const Pieces pieces = transfer.handle().status(lt::torrent_handle::query_pieces).pieces;
+  drop_part_endings(pieces);
+  keep_pieces(edit(), pieces);
+  record_.owes_done = transfer.goal() == Goal::download && sizes_.wanted > 0;
   record_.stamp = survey(data_files(record_.folder, *metadata_)).stamp;
   record_.peers.clear();
   record_.skips_queue = false;
@@ -359,6 +361,7 @@ void Torrent::end_transfer() {
 }
 
 void Torrent::advance() {
+  finish();
   stop_at_goal();
   if (transfer_ != nullptr && transfer_->phase() == Phase::stopped) {
     end_transfer();

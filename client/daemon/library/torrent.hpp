@@ -14,6 +14,7 @@
 #include "client/daemon/library/content.hpp"
 #include "client/daemon/library/data_files.hpp"
 #include "client/daemon/library/record.hpp"
+#include "client/daemon/library/scripts.hpp"
 #include "client/daemon/library/settings.hpp"
 #include "client/engine/engine.hpp"
 
@@ -43,6 +44,7 @@ struct Traffic {
 struct TorrentContext {
   Engine& engine;
   Chores& chores;
+  Scripts& scripts;
   const Settings& settings;
   EventSink events;
   std::filesystem::path metadata_folder;
@@ -51,6 +53,7 @@ struct TorrentContext {
   // The files of other torrents that may lie among this one's.
   std::function<PathSet(const Torrent&)> neighbours;
   std::function<void(Torrent&)> hashes_changed;
+  std::function<void()> commit;  // as Library::commit()
   // It has been found whole, in files that downloads under way may not know to be taken.
   std::function<void(const Torrent&)> files_taken;
 
@@ -69,9 +72,19 @@ class Torrent final : public TorrentStore {
     int files = 0;
     choker::Bytes total = 0;
     choker::Bytes wanted = 0;
-    choker::Bytes done = 0;  // of the wanted; all of it only once that is on disk
+    choker::Bytes done = 0;       // of the wanted; all of it only once that is on disk
+    choker::Bytes when_done = 0;  // what it will hold: whole pieces, of unwanted files too
     choker::Bytes valid = 0;
     choker::Bytes unchecked = 0;
+
+    [[nodiscard]] choker::Bytes left() const { return when_done - valid - unchecked; }
+  };
+
+  // Of its group's limits, in bytes a second; 0 for none.
+  struct Share {
+    int upload = 0;
+    int download = 0;
+    friend bool operator==(const Share&, const Share&) = default;
   };
 
   Torrent(TorrentContext& context, Record record, Metadata metadata);
@@ -82,7 +95,8 @@ class Torrent final : public TorrentStore {
   [[nodiscard]] const Record& record() const { return record_; }
   [[nodiscard]] const Metadata& metadata() const { return metadata_; }  // null for a link
   [[nodiscard]] std::filesystem::path metadata_path() const;
-  [[nodiscard]] std::vector<ListedFile> files() const;
+  [[nodiscard]] std::vector<ListedFile> files() const;                 // as they are on disk
+  [[nodiscard]] std::string final_path(const ListedFile& file) const;  // without .part
   [[nodiscard]] const Sizes& sizes() const { return sizes_; }
   [[nodiscard]] bool whole() const { return metadata_ && sizes_.done == sizes_.wanted; }
   [[nodiscard]] Activity activity() const;
@@ -103,6 +117,8 @@ class Torrent final : public TorrentStore {
   [[nodiscard]] std::int64_t changed_at() const { return changed_at_; }
   [[nodiscard]] std::int64_t idle_seconds() const;
   [[nodiscard]] bool stalled() const;
+  [[nodiscard]] const Settings& settings() const { return context_.settings; }
+  [[nodiscard]] bool is_sequential() const;
   [[nodiscard]] double ratio() const;
   // What is left before a limit stops its seeding; nothing without such a limit.
   [[nodiscard]] std::optional<choker::Bytes> upload_left() const;
@@ -112,6 +128,10 @@ class Torrent final : public TorrentStore {
   void start(bool skip_queue);
   void stop();
   void verify();
+  // Leaves its swarm and comes back, if it is in one.
+  void reconnect() {
+    when_idle([] {});
+  }
   // Takes a copy of its record in which options, file choices or trackers were changed.
   void change(Record next);
   void relocate(const std::string& folder, bool move_data, std::shared_ptr<const PathSet> shared);
@@ -131,6 +151,10 @@ class Torrent final : public TorrentStore {
   void give_way(const PathSet& taken);
   // Its turn has not come, though it may have run when the daemon last did.
   void stand_by() { set_stopwatches(false, false); }
+  // Fails it if the data that it held is not there. Due only while idle().
+  void look_for_data() { files_are_as_left(); }
+  void set_share(Share share);
+  void run_script(Occasion occasion) const;
   void advance();
   void stop_at_goal();
   void prepare_to_close();
@@ -155,11 +179,17 @@ class Torrent final : public TorrentStore {
     return transfer_ != nullptr && transfer_->goal() == Goal::check;
   }
   [[nodiscard]] Plan make_plan(Need need) const;
+  void apply_limits();
+  void steer(choker::Rate rate) const;
   void end_transfer();
   void keep_piece_layers();
   // Stops its transfer, and does the job once that and the earlier jobs have ended.
   void when_idle(std::function<void()> job);
   void do_chore(std::function<void()> work, Chores::Then then);
+
+  void choose_place();
+  void drop_part_endings(const Pieces& pieces);
+  void finish();
 
   void recount();
   bool files_are_as_left();
@@ -176,6 +206,7 @@ class Torrent final : public TorrentStore {
   Metadata metadata_;
   Sizes sizes_;
   Transfer* transfer_ = nullptr;
+  Share share_;
   Traffic counted_;  // of that transfer's
   bool has_chore_ = false;
   bool retired_ = false;

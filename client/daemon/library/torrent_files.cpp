@@ -25,8 +25,10 @@ void Torrent::recount() {
   if (!metadata_) return;
   const Pieces pieces = pieces_of(record_, *metadata_);
   const bool all = pieces.all_set();
+  const std::vector<ListedFile> listed = files();
+  Pieces in_the_end = pieces;
   std::size_t number = 0;
-  for (const ListedFile& file : files()) {
+  for (const ListedFile& file : listed) {
     const choker::Bytes held = all ? file.size : bytes_held(*metadata_, file, pieces);
     ++sizes_.files;
     sizes_.total += file.size;
@@ -34,7 +36,12 @@ void Torrent::recount() {
     if (!record_.choice(number++).wanted) continue;
     sizes_.wanted += file.size;
     sizes_.done += held;
+    if (all) continue;
+    const PieceSpan span = pieces_under(*metadata_, file);
+    for (auto piece = span.begin; piece < span.end; ++piece) in_the_end.set_bit(piece);
   }
+  for (const ListedFile& file : listed)
+    sizes_.when_done += all ? file.size : bytes_held(*metadata_, file, in_the_end);
 }
 
 // The edges of a file that was not wanted lie in the part file, where nobody looks once it is.
@@ -147,17 +154,26 @@ StoredFiles Torrent::own_files(bool all_wanted) const {
 
 void Torrent::relocate(const std::string& folder, bool move_data,
                        std::shared_ptr<const PathSet> shared) {
+  if (folder == record_.folder && !record_.destination.empty()) {
+    edit().destination.clear();
+    stir();
+  }
   if (folder == record_.folder && record_.moving_to.empty() && error_.empty()) return;
   error_.clear();
   if (move_data && metadata_ && record_.moving_to.empty()) edit().moving_to = folder;
   when_idle([this, folder, move_data, shared = std::move(shared)] {
     if (move_data && metadata_) return move(folder, shared);
-    edit().folder = folder;
+    const std::string before = std::exchange(edit().folder, folder);
+    const bool was_apart = !std::exchange(record_.destination, {}).empty();
     record_.moving_to.clear();
     if (!metadata_) return;
     metadata_ = as_found(metadata_, record_);
     const DiskSurvey found = survey(data_files(folder, *metadata_));
     if (found.found_data && found.stamp != record_.stamp) record_.needs_check = true;
+    if (found.found_data || !was_apart) return;
+    // Its data is still in the incomplete folder, and only has another way to go.
+    record_.destination = std::exchange(record_.folder, before);
+    metadata_ = as_found(metadata_, record_);
   });
 }
 
@@ -168,6 +184,12 @@ void Torrent::move(const std::string& to, const std::shared_ptr<const PathSet>& 
   };
   const auto outcome = std::make_shared<Outcome>();
   edit().moving_to = to;
+  try {
+    context_.commit();  // or after a kill nobody would know where half of the files are
+  } catch (const Failure& failure) {
+    record_.moving_to.clear();
+    return fail(failure.what());
+  }
   do_chore(
       [outcome, to, shared, stored = data_files(record_.folder, *metadata_), own = own_files(true),
        stamp = record_.stamp, &closing = context_.closing] {
@@ -181,7 +203,9 @@ void Torrent::move(const std::string& to, const std::shared_ptr<const PathSet>& 
         edit().moving_to.clear();
         if (!error.empty()) return fail(error);
         record_.folder = to;
+        record_.destination.clear();
         record_.stamp = outcome->stamp;
+        if (record_.part_names) metadata_ = as_found(metadata_, record_);
         tell("moved", Event::Level::notice, "moved to " + to);
       });
 }
@@ -189,7 +213,7 @@ void Torrent::move(const std::string& to, const std::shared_ptr<const PathSet>& 
 void Torrent::rename(const std::string& path, const std::string& name, Chores::Then then) {
   if (name.empty() || name == "." || name == ".." || name.size() > NAME_MAX ||
       name.find('/') != std::string::npos) {
-    refuse(quote(name) + " is not a file's name");
+    refuse(quote(name) + " is not a file's name", Fault::system);
   }
   when_idle([this, path, name, then = std::move(then)] {
     std::string error;
@@ -209,15 +233,18 @@ void Torrent::rename_now(const std::string& path, const std::string& name) {
   };
   const PathSet others = context_.neighbours(*this);
   std::map<int, std::string> renamed;
+  std::string ending;  // that the name has on disk
   for (const ListedFile& file : files()) {
-    if (is_within(file.path, path)) {
+    const std::string own = final_path(file);
+    if (own == path) ending = file.path.substr(own.size());
+    if (is_within(own, path)) {
       const std::string real = real_path(record_.folder, file);
       if (others.contains(real) && std::filesystem::exists(real)) {
         refuse("another torrent has the file " + quote(file.path));
       }
       if (valid_utf8(file.path) != file.path) refuse(quote(file.path) + " is not UTF-8");
-      renamed[file.index] = new_path + file.path.substr(path.size());
-    } else if (is_within(file.path, new_path)) {
+      renamed[file.index] = new_path + own.substr(path.size());
+    } else if (is_within(own, new_path)) {
       refuse("the torrent has " + quote(new_path) + " already");
     }
   }
@@ -226,15 +253,17 @@ void Torrent::rename_now(const std::string& path, const std::string& name) {
 
   // With nothing at the old name, the new one may be data that the user is pointing us to.
   const std::filesystem::path folder = record_.folder;
-  if (exists(symlink_status(folder / path))) {
-    if (exists(symlink_status(folder / new_path)))
-      fail_on_disk("rename to", folder / new_path, EEXIST);
-    std::filesystem::rename(folder / path, folder / new_path);
+  if (exists(symlink_status(folder / (path + ending)))) {
+    for (const std::string& target : {new_path, new_path + ending}) {
+      if (exists(symlink_status(folder / target)))
+        fail_on_disk("rename to", folder / target, EEXIST);
+    }
+    std::filesystem::rename(folder / (path + ending), folder / (new_path + ending));
   }
   for (const auto& [index, file] : renamed) edit().renamed[index] = file;
   if (path == record_.name) record_.name = name;
   record_.edited_at = unix_seconds();
-  metadata_ = as_renamed(metadata_, record_);
+  metadata_ = record_.part_names ? as_found(metadata_, record_) : as_renamed(metadata_, record_);
 }
 
 void Torrent::retire(bool delete_data, std::shared_ptr<const PathSet> shared) {

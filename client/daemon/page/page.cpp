@@ -77,6 +77,7 @@ std::optional<Supply> supply_of(const Torrent* torrent) {
     std::vector<ListedFile> chosen;
     std::size_t number = 0;
     for (ListedFile& file : torrent->files()) {
+      file.path = torrent->final_path(file);
       if (torrent->record().choice(number++).wanted) chosen.push_back(std::move(file));
     }
     return chosen;

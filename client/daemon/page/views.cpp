@@ -141,9 +141,10 @@ Json files_view(const Torrent& torrent, std::size_t most) {
   for (std::size_t i = 0; i < std::min(most, files.size()); ++i) {
     const ListedFile& file = files[i];
     const bool is_served = torrent.record().choice(i).wanted && !file.is_link;
-    rows.push_back({{"path", file.path},
-                    {"address", is_served ? encoded_path(file.path) : ""},
-                    {"plays", is_playable(file.path)},
+    const std::string path = torrent.final_path(file);
+    rows.push_back({{"path", path},
+                    {"address", is_served ? encoded_path(path) : ""},
+                    {"plays", is_playable(path)},
                     {"size", file.size},
                     {"done", bytes_held(*torrent.metadata(), file, pieces)}});
   }

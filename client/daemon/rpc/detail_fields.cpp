@@ -1,14 +1,13 @@
 #include <algorithm>
 #include <map>
 
-#include <libtorrent/announce_entry.hpp>
 #include <libtorrent/peer_info.hpp>
 #include <libtorrent/torrent_info.hpp>
 #include <libtorrent/torrent_status.hpp>
 
 #include "client/base/text.hpp"
-#include "client/base/url.hpp"
 #include "client/daemon/rpc/fields.hpp"
+#include "client/net/media_type.hpp"
 #include "protocol_ext/endpoint.hpp"
 
 namespace plexus::client::daemon {
@@ -19,13 +18,6 @@ const lt::torrent_handle* download_of(const Subject& subject) {
   const Transfer* transfer = subject.torrent.transfer();
   const bool downloads = transfer != nullptr && transfer->phase() >= Phase::downloading;
   return downloads && !transfer->complete() ? &transfer->handle() : nullptr;
-}
-
-// For strangers' words, which some web interfaces put into their page as they are.
-std::string without_markup(std::string text) {
-  std::replace_if(
-      text.begin(), text.end(), [](char c) { return c == '<' || c == '>' || c == '"'; }, '\'');
-  return text;
 }
 
 // Files and pieces
@@ -50,9 +42,35 @@ Json for_each_file(const Subject& subject, Describe describe) {
 }
 
 Json files_json(const Subject& subject) {
-  return for_each_file(subject, [](const ListedFile& file, FileChoice, choker::Bytes held) {
-    return Json{{"name", file.path}, {"length", file.size}, {"bytesCompleted", held}};
+  return for_each_file(subject, [&](const ListedFile& file, FileChoice, choker::Bytes held) {
+    const lt::torrent_info& metadata = *subject.torrent.metadata();
+    const choker::Bytes start = metadata.files().file_offset(lt::file_index_t(file.index));
+    const choker::Bytes last = start + std::max<choker::Bytes>(file.size, 1) - 1;
+    const auto piece_at = [&](choker::Bytes offset) {
+      return std::min<choker::Bytes>(offset / metadata.piece_length(), metadata.num_pieces() - 1);
+    };
+    return Json{{"name", subject.torrent.final_path(file)},
+                {"length", file.size},
+                {"bytesCompleted", held},
+                {"begin_piece", piece_at(start)},
+                {"end_piece", piece_at(last) + 1}};
   });
+}
+
+Json bytes_by_file(const Subject& subject) {
+  return for_each_file(subject,
+                       [](const ListedFile&, FileChoice, choker::Bytes held) { return held; });
+}
+
+// The type that most of its bytes have.
+Json primary_media_type(const Subject& subject) {
+  const std::string unknown = media_type("");
+  std::map<std::string, choker::Bytes> sizes{{unknown, 0}};
+  for (const ListedFile& file : subject.torrent.files()) {
+    const std::string type = media_type(subject.torrent.final_path(file));
+    if (type != unknown) sizes[type] += file.size;
+  }
+  return std::ranges::max_element(sizes, {}, [](const auto& entry) { return entry.second; })->first;
 }
 
 Json file_stats_json(const Subject& subject) {
@@ -84,19 +102,20 @@ std::vector<int> availability(const Subject& subject) {
 }
 
 Json wanted_bytes_on_offer(const Subject& subject) {
-  if (download_of(subject) == nullptr) return 0;
+  const lt::torrent_handle* download = download_of(subject);
+  if (download == nullptr) return 0;
+  const std::vector<lt::download_priority_t> priorities = download->get_piece_priorities();
   const std::vector<int> counts = availability(subject);
   Pieces offered(static_cast<int>(counts.size()));
   for (const lt::piece_index_t piece : offered.range()) {
-    if (counts[static_cast<int>(piece)] > 0) offered.set_bit(piece);
+    const auto at = static_cast<std::size_t>(static_cast<int>(piece));
+    if (counts[at] > 0 && at < priorities.size() && priorities[at] != lt::dont_download)
+      offered.set_bit(piece);
   }
   choker::Bytes bytes = 0;
-  std::size_t number = 0;
-  for (const ListedFile& file : subject.torrent.files()) {
-    if (!subject.record.choice(number++).wanted) continue;
+  for (const ListedFile& file : subject.torrent.files())
     bytes += bytes_held(*subject.torrent.metadata(), file, offered);
-  }
-  return std::min(bytes, subject.torrent.sizes().wanted - subject.torrent.sizes().done);
+  return std::min(bytes, subject.torrent.sizes().left());
 }
 
 // Peers
@@ -156,6 +175,9 @@ Json peer_json(const lt::peer_info& peer, const protocol_ext::PeerReport& view) 
           {"isIncoming", incoming},
           {"isUTP", has(Info::utp_socket)},
           {"flagStr", flags},
+          {"peer_id", to_base64(peer.pid.to_string())},
+          {"bytes_to_client", peer.total_download},
+          {"bytes_to_peer", peer.total_upload},
           {"progress", peer.progress_ppm / 1e6},
           {"rateToClient", peer.payload_down_speed},
           {"rateToPeer", peer.payload_up_speed}};
@@ -185,156 +207,29 @@ Json peer_sources_json(const Subject& subject) {
   return counts;
 }
 
-// Trackers
+}  // namespace
 
-// BEP 48.
-std::string scrape_url(std::string url) {
-  if (url.starts_with("udp://")) return url;
-  constexpr std::string_view announce = "/announce";
-  const std::size_t at = url.rfind('/', url.find('?'));
-  if (at == std::string::npos || url.compare(at, announce.size(), announce) != 0) return {};
-  return url.replace(at, announce.size(), "/scrape");
-}
-
-// "example" for tracker.example.org; an address stays whole.
-std::string site_name(const std::string& url) {
-  std::string host = url_origin(url);
-  host.erase(0, host.rfind('/') + 1);
-  if (host.starts_with('[')) return host.substr(1, host.find(']') - 1);
-  host.erase(std::min(host.find(':'), host.size()));
-  if (host.find_first_not_of("0123456789.") == std::string::npos) return host;
-  host.erase(std::min(host.rfind('.'), host.size()));
-  return host.substr(host.rfind('.') + 1);
-}
-
-Json tracker_json(const Tracker& tracker) {
-  return {{"id", tracker.id},
-          {"tier", tracker.tier},
-          {"announce", tracker.url},
-          {"scrape", scrape_url(tracker.url)},
-          {"sitename", site_name(tracker.url)}};
-}
-
-Json trackers_json(const Subject& subject) {
-  Json list = Json::array();
-  for (const Tracker& tracker : subject.record.trackers) list.push_back(tracker_json(tracker));
-  return list;
-}
-
-Json tracker_list(const Subject& subject) {
-  std::string text;
-  int tier = 0;
-  for (const Tracker& tracker : subject.record.trackers) {
-    if (std::exchange(tier, tracker.tier) != tracker.tier && !text.empty()) text += '\n';
-    text += tracker.url + '\n';
-  }
+std::string without_markup(std::string text) {
+  std::replace_if(
+      text.begin(), text.end(), [](char c) { return c == '<' || c == '>' || c == '"'; }, '\'');
   return text;
 }
 
-// Over all local addresses, from each of which libtorrent announces.
-struct Announcing {
-  bool updating = false;
-  std::int64_t next_at = 0;
-  std::int64_t allowed_at = 0;
-  int seeds = -1;
-  int downloaders = -1;
-  int downloads = -1;
-};
-
-std::map<std::string, Announcing> announcing(const Subject& subject) {
-  std::map<std::string, Announcing> by_url;
-  if (subject.torrent.transfer() == nullptr || subject.record.trackers.empty()) return by_url;
-  const auto unix_time = [](lt::time_point32 time) {
-    if (time == lt::time_point32::min()) return std::int64_t{0};
-    return unix_seconds() + lt::total_seconds(time - lt::clock_type::now());
-  };
-  for (const lt::announce_entry& tracker : subject.torrent.transfer()->handle().trackers()) {
-    Announcing& all = by_url[tracker.url];
-    for (const lt::announce_endpoint& endpoint : tracker.endpoints) {
-      for (const lt::announce_infohash& state : endpoint.info_hashes) {
-        all = {all.updating || state.updating,
-               std::max(all.next_at, unix_time(state.next_announce)),
-               std::max(all.allowed_at, unix_time(state.min_announce)),
-               std::max(all.seeds, state.scrape_complete),
-               std::max(all.downloaders, state.scrape_incomplete),
-               std::max(all.downloads, state.scrape_downloaded)};
-      }
-    }
-  }
-  return by_url;
-}
-
-std::string announce_result(const TrackerLog::Entry& entry) {
-  if (entry.succeeded) return entry.warning.empty() ? "Success" : entry.warning;
-  return entry.refusal.empty() ? entry.error : entry.refusal;
-}
-
-// We never scrape: the counts come with the answers to announces.
-Json tracker_stats_json(const Subject& subject) {
-  enum State : std::uint8_t { inactive = 0, waiting = 1, active = 3 };
-  auto by_url = announcing(subject);
-  Json list = Json::array();
-  for (const Tracker& tracker : subject.record.trackers) {
-    const Announcing& now = by_url[tracker.url];
-    const TrackerLog::Entry last = subject.torrent.tracker_log().of(tracker.url);
-    const bool in_use = now.updating || now.next_at > 0;
-    list.push_back(tracker_json(tracker));
-    list.back().update({{"host", url_origin(tracker.url)},
-                        {"announceState", now.updating ? active
-                                          : in_use     ? waiting
-                                                       : inactive},
-                        {"isBackup", !in_use && subject.torrent.transfer() != nullptr},
-                        {"hasAnnounced", last.answered_at > 0},
-                        {"lastAnnounceStartTime", last.asked_at},
-                        {"lastAnnounceTime", last.answered_at},
-                        {"lastAnnounceSucceeded", last.succeeded},
-                        {"lastAnnounceTimedOut", last.timed_out},
-                        {"lastAnnounceResult", without_markup(announce_result(last))},
-                        {"lastAnnouncePeerCount", last.peers},
-                        {"nextAnnounceTime", now.next_at},
-                        {"seederCount", now.seeds},
-                        {"leecherCount", now.downloaders},
-                        {"downloadCount", now.downloads},
-                        {"scrapeState", inactive},
-                        {"hasScraped", false},
-                        {"lastScrapeStartTime", 0},
-                        {"lastScrapeTime", 0},
-                        {"lastScrapeSucceeded", false},
-                        {"lastScrapeTimedOut", false},
-                        {"lastScrapeResult", ""},
-                        {"nextScrapeTime", 0}});
-  }
-  return list;
-}
-
-Json manual_announce_time(const Subject& subject) {
-  std::int64_t earliest = -1;
-  for (const auto& [url, state] : announcing(subject)) {
-    if (earliest < 0 || state.allowed_at < earliest) earliest = state.allowed_at;
-  }
-  return earliest;
-}
-
-}  // namespace
-
-const std::vector<Field>& detail_fields() {
-  static const std::vector<Field> fields{
+std::vector<Field> detail_fields() {
+  return {
       {"availability", [](const Subject& subject) -> Json { return availability(subject); }},
+      {"bytesCompleted", bytes_by_file},
       {"desiredAvailable", wanted_bytes_on_offer},
       {"files", files_json},
       {"fileStats", file_stats_json},
-      {"manualAnnounceTime", manual_announce_time},
       {"peers", peers_json},
       {"peersFrom", peer_sources_json},
       {"pieces",
        [](const Subject& subject) -> Json { return to_base64(bytes_of(pieces_now(subject))); }},
+      {"primary-mime-type", primary_media_type},
       {"priorities", choices_json<&FileChoice::priority>},
-      {"trackerList", tracker_list},
-      {"trackers", trackers_json},
-      {"trackerStats", tracker_stats_json},
       {"wanted", choices_json<&FileChoice::wanted>},
   };
-  return fields;
 }
 
 }  // namespace plexus::client::daemon

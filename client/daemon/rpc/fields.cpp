@@ -2,8 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 
+#include <libtorrent/bdecode.hpp>
 #include <libtorrent/torrent_info.hpp>
+
+#include "client/daemon/library/arguments.hpp"
 
 namespace plexus::client::daemon {
 namespace {
@@ -47,22 +51,18 @@ Json idle_time_left(const Subject& subject) {
   return idles ? subject.torrent.idle_seconds_left().value_or(not_available) : not_available;
 }
 
-std::string tracker_refusal(const Subject& subject) {
-  return subject.torrent.transfer() != nullptr ? subject.torrent.tracker_log().refusal() : "";
-}
-
 Json error_number(const Subject& subject) {
   constexpr int warning = 1;
   constexpr int from_tracker = 2;
   constexpr int local = 3;
   if (!subject.torrent.error().empty()) return local;
-  if (!tracker_refusal(subject).empty()) return from_tracker;
+  if (!subject.torrent.tracker_log().refusal().empty()) return from_tracker;
   return subject.torrent.warning().empty() ? 0 : warning;
 }
 
 Json error_text(const Subject& subject) {
   if (!subject.torrent.error().empty()) return subject.torrent.error();
-  const std::string refusal = tracker_refusal(subject);
+  const std::string refusal = subject.torrent.tracker_log().refusal();
   return refusal.empty() ? subject.torrent.warning() : refusal;
 }
 
@@ -77,6 +77,15 @@ Json check_share(const Subject& subject) {
 Json upload_ratio(const Subject& subject) {
   const bool has_any = subject.record.downloaded > 0 || subject.torrent.sizes().done > 0;
   return has_any ? std::floor(1e4 * subject.torrent.ratio()) / 1e4 : not_available;
+}
+
+Json source_tag(const Subject& subject) {
+  const Metadata& metadata = subject.torrent.metadata();
+  if (!metadata) return "";
+  lt::error_code error;
+  const lt::bdecode_node info = lt::bdecode(metadata->info_section(), error, nullptr,
+                                            2 * deepest_nesting, most_bencoded_values);
+  return error ? "" : std::string(info.dict_find_string_value("source"));
 }
 
 template <auto Member>
@@ -96,6 +105,8 @@ Json described(const Subject& subject) {
   return metadata != nullptr ? (metadata->*Getter)() : Value();
 }
 
+}  // namespace
+
 std::vector<Field> all_fields() {
   using Sizes = Torrent::Sizes;
   using S = const Subject&;
@@ -108,7 +119,7 @@ std::vector<Field> all_fields() {
       {"creator", described<&lt::torrent_info::creator>},
       {"dateCreated", described<&lt::torrent_info::creation_date>},
       {"doneDate", recorded<&Record::done_at>},
-      {"downloadDir", recorded<&Record::folder>},
+      {"downloadDir", [](S s) -> Json { return s.record.final_folder(); }},
       {"downloadedEver", recorded<&Record::downloaded>},
       {"downloadLimit", [](S s) -> Json { return s.record.download_limit.kilobytes; }},
       {"downloadLimited", [](S s) -> Json { return s.record.download_limit.on; }},
@@ -118,18 +129,17 @@ std::vector<Field> all_fields() {
       {"eta", time_left},
       {"etaIdle", idle_time_left},
       {"file-count", [](S s) -> Json { return s.torrent.sizes().files; }},
-      {"group", [](S) -> Json { return ""; }},
+      {"group", recorded<&Record::group>},
       {"hashString", recorded<&Record::hash>},
       {"haveUnchecked", size_of<&Sizes::unchecked>},
       {"haveValid", size_of<&Sizes::valid>},
-      {"honorsSessionLimits", [](S) -> Json { return true; }},
+      {"honorsSessionLimits", recorded<&Record::honours_session_limits>},
       {"id", recorded<&Record::id>},
       {"isFinished", [](S s) -> Json { return s.record.reached_goal && s.torrent.whole(); }},
       {"isPrivate", described<&lt::torrent_info::priv>},
       {"isStalled", [](S s) -> Json { return s.torrent.stalled(); }},
       {"labels", recorded<&Record::labels>},
-      {"leftUntilDone",
-       [](S s) -> Json { return s.torrent.sizes().wanted - s.torrent.sizes().done; }},
+      {"leftUntilDone", [](S s) -> Json { return s.torrent.sizes().left(); }},
       {"magnetLink", [](S s) -> Json { return describe(s.record, s.torrent.metadata()).magnet(); }},
       {"maxConnectedPeers", recorded<&Record::peer_limit>},
       {"metadataPercentComplete", metadata_share},
@@ -152,8 +162,8 @@ std::vector<Field> all_fields() {
        }},
       {"percentDone",
        [](S s) -> Json {
-         return s.torrent.metadata() ? share_of(s.torrent.sizes().done, s.torrent.sizes().wanted)
-                                     : 0;
+         const Sizes& sizes = s.torrent.sizes();
+         return s.torrent.metadata() ? share_of(sizes.valid + sizes.unchecked, sizes.when_done) : 0;
        }},
       {"pieceCount", described<&lt::torrent_info::num_pieces>},
       {"pieceSize", described<&lt::torrent_info::piece_length>},
@@ -169,7 +179,10 @@ std::vector<Field> all_fields() {
       {"seedIdleMode", recorded<&Record::idle_mode>},
       {"seedRatioLimit", recorded<&Record::ratio_limit>},
       {"seedRatioMode", recorded<&Record::ratio_mode>},
-      {"sizeWhenDone", size_of<&Sizes::wanted>},
+      {"sequential_download", [](S s) -> Json { return s.torrent.is_sequential(); }},
+      {"sequential_download_from_piece", recorded<&Record::first_piece>},
+      {"sizeWhenDone", size_of<&Sizes::when_done>},
+      {"source", source_tag},
       {"startDate", [](S s) -> Json { return s.torrent.started_at(); }},
       {"status", [](S s) -> Json { return s.torrent.activity(); }},
       {"torrentFile",
@@ -182,20 +195,22 @@ std::vector<Field> all_fields() {
       {"webseedsSendingToUs", [](S s) -> Json { return live_status(s).web_seeds; }},
       {"webseeds", [](S s) -> Json { return describe(s.record, s.torrent.metadata()).web_seeds; }},
   };
-  fields.insert(fields.end(), detail_fields().begin(), detail_fields().end());
+  for (const std::vector<Field>& more : {detail_fields(), tracker_fields()})
+    fields.insert(fields.end(), more.begin(), more.end());
   return fields;
 }
 
-}  // namespace
-
 std::vector<Field> fields_named(const std::vector<std::string>& names) {
-  static const std::vector<Field> known = all_fields();
+  static const std::map<std::string, Field> known = [] {
+    std::map<std::string, Field> by_name;
+    for (const Field& field : all_fields()) by_name.emplace(current_spelling(field.name), field);
+    return by_name;
+  }();
   std::vector<Field> fields;
   for (const std::string& name : names) {
-    const auto has_name = [&](const Field& field) { return field.name == name; };
-    const auto found = std::find_if(known.begin(), known.end(), has_name);
-    if (found != known.end() && std::none_of(fields.begin(), fields.end(), has_name)) {
-      fields.push_back(*found);
+    const auto found = known.find(current_spelling(name));
+    if (found != known.end() && std::ranges::count(fields, found->second.name, &Field::name) == 0) {
+      fields.push_back(found->second);
     }
   }
   return fields;

@@ -20,10 +20,16 @@ struct Field {
   Json (*read)(const Subject&);
 };
 
-// Each once. As in Transmission, a name that is not known is skipped.
+std::vector<Field> all_fields();
+// Each once, in either spelling. As in Transmission, a name that is not known is skipped.
 std::vector<Field> fields_named(const std::vector<std::string>& names);
 
-// Those with a value for each file, piece, peer or tracker. They may wait for libtorrent.
-const std::vector<Field>& detail_fields();
+// Those with a value for each file, piece or peer, and for each tracker. They may wait for
+// libtorrent.
+std::vector<Field> detail_fields();
+std::vector<Field> tracker_fields();
+
+// For strangers' words, which some web interfaces put into their page as they are.
+std::string without_markup(std::string text);
 
 }  // namespace plexus::client::daemon

@@ -4,8 +4,6 @@
 #include <charconv>
 #include <set>
 
-#include <fmt/format.h>
-
 #include "client/daemon/rpc/fields.hpp"
 #include "client/daemon/rpc/reports.hpp"
 
@@ -15,15 +13,14 @@ namespace {
 constexpr std::size_t fetches_at_once = 8;
 constexpr std::int64_t recently_seconds = 60;
 
-bool asks_for_recent(const Arguments& arguments) {
-  const Json* ids = arguments.find("ids");
-  return ids != nullptr && *ids == "recently-active";
+bool means_recent(const Json* id) {
+  return id != nullptr && (*id == "recently-active" || *id == "recently_active");
 }
 
 Torrent* torrent_named(const Library& library, const Json& id) {
   if (id.is_number_integer())
     return id >= 0 && id <= INT_MAX ? library.find(id.get<int>()) : nullptr;
-  if (!id.is_string()) refuse("ids must be torrents' numbers or hashes, or \"recently-active\"");
+  if (!id.is_string()) return nullptr;
   const auto& text = id.get_ref<const std::string&>();
   std::int64_t number = 0;
   const char* end = text.data() + text.size();
@@ -31,166 +28,165 @@ Torrent* torrent_named(const Library& library, const Json& id) {
   return is_number ? library.find(number) : library.find(text);
 }
 
+void reannounce(const Torrent& torrent) {
+  if (torrent.transfer() == nullptr) return;
+  torrent.transfer()->handle().force_reannounce();
+  torrent.transfer()->handle().force_dht_announce();
+}
+
 }  // namespace
 
-void Rpc::Call::send(const std::string& result, std::string_view arguments) const {
-  reply(fmt::format("{{\"arguments\":{},\"result\":{}{}}}\n", arguments, json_text(result),
-                    tag.empty() ? "" : ",\"tag\":" + tag));
+Rpc::Rpc(Library& library, std::string session_id, EventSink events,
+         const std::function<void()>& wake)
+    : library_(library),
+      session_id_(std::move(session_id)),
+      events_(std::move(events)),
+      fetches_(fetches_at_once, wake) {}
+
+const std::map<std::string, Rpc::Method>& Rpc::methods() {
+  using Given = const Arguments&;
+  using Change = std::function<void(Rpc&, Given)>;
+  const auto reads = [](const std::function<Json(Rpc&, Given)>& read) -> Method {
+    return [=](Rpc& rpc, Given arguments, const Call& call) { call.succeed(read(rpc, arguments)); };
+  };
+  // The step is so that the very next request finds a torrent started.
+  const auto changes = [](const Change& change) -> Method {
+    return [=](Rpc& rpc, Given arguments, const Call& call) {
+      change(rpc, arguments);
+      rpc.library_.commit();
+      rpc.library_.step();
+      call.succeed();
+    };
+  };
+  const auto for_each = [&](const std::function<void(Torrent&)>& act) {
+    return changes([=](Rpc& rpc, Given arguments) {
+      for (Torrent* torrent : rpc.chosen(arguments)) act(*torrent);
+    });
+  };
+  const auto moves = [&](Way way) {
+    return changes(
+        [=](Rpc& rpc, Given arguments) { rpc.move_in_queue(way, rpc.chosen(arguments)); });
+  };
+  static const std::map<std::string, Method> table{
+      {"blocklist_update", &Rpc::blocklist_update},
+      {"free_space", reads(&Rpc::free_space)},
+      {"group_get", reads(&Rpc::group_get)},
+      {"group_set", changes(&Rpc::group_set)},
+      {"plexus_status", reads([](Rpc& rpc, Given) { return status_report(rpc.library_); })},
+      {"port_test", reads(&Rpc::port_test)},
+      {"queue_move_bottom", moves(Way::bottom)},
+      {"queue_move_down", moves(Way::down)},
+      {"queue_move_top", moves(Way::top)},
+      {"queue_move_up", moves(Way::up)},
+      {"session_close", reads([](Rpc& rpc, Given) {
+         rpc.close_requested_ = true;
+         return Json::object();
+       })},
+      {"session_get", reads(&Rpc::session_get)},
+      {"session_set", changes(&Rpc::session_set)},
+      {"session_stats", reads(&Rpc::session_stats)},
+      {"torrent_add", &Rpc::torrent_add},
+      {"torrent_get", &Rpc::torrent_get},
+      {"torrent_reannounce", for_each(reannounce)},
+      {"torrent_remove", changes([](Rpc& rpc, Given arguments) {
+         rpc.library_.remove(rpc.chosen(arguments),
+                             arguments.flag("delete-local-data").value_or(false));
+       })},
+      {"torrent_rename_path", &Rpc::torrent_rename_path},
+      {"torrent_set", changes(&Rpc::torrent_set)},
+      {"torrent_set_location", changes(&Rpc::torrent_set_location)},
+      {"torrent_start", for_each([](Torrent& torrent) { torrent.start(false); })},
+      {"torrent_start_now", for_each([](Torrent& torrent) { torrent.start(true); })},
+      {"torrent_stop", for_each(&Torrent::stop)},
+      {"torrent_verify", for_each(&Torrent::verify)},
+  };
+  return table;
 }
-
-void Rpc::Call::succeed(const Json& arguments) const { send("success", json_text(arguments)); }
-
-Rpc::Rpc(Library& library, std::string session_id, const std::function<void()>& wake)
-    : library_(library), session_id_(std::move(session_id)), fetches_(fetches_at_once, wake) {}
 
 void Rpc::call(std::string_view body, const Reply& reply) {
-  Call call{reply};
-  try {
-    const Json request = parse_json(body);
-    if (!request.is_object()) refuse("the request is not a JSON object");
-    const Arguments parts(request);
-    if (const Json* tag = parts.find("tag")) call.tag = json_text(*tag);
-    const auto method = parts.text("method");
-    if (!method) refuse("no method name");
-    const Json none = Json::object();
-    const Json* arguments = parts.find("arguments");
-    // PHP writes an empty object as a list.
-    if (arguments == nullptr || *arguments == Json::array()) arguments = &none;
-    if (!arguments->is_object()) refuse("arguments must be an object");
-    dispatch(*method, *arguments, call);
-  } catch (const std::exception& error) {
-    call.send(error.what());
-  }
+  read_request(
+      body, reply, [this](const std::string& name, const Arguments& arguments, const Call& call) {
+        const auto method = methods().find(name);
+        if (method == methods().end())
+          refuse(name.empty() ? "no method name" : "method name not recognized", Fault::no_method);
+        method->second(*this, arguments, call);
+      });
 }
 
-void Rpc::dispatch(const std::string& method, const Json& arguments, const Call& call) {
-  const Arguments given(arguments);
-  if (method == "torrent-get") return call.send("success", torrent_get(given));
-  if (method == "torrent-add") return torrent_add(arguments, call);
-  if (method == "torrent-rename-path") return torrent_rename_path(given, call);
-  if (method == "session-get") return call.succeed(session_get(given));
-  if (method == "session-stats") return call.succeed(session_stats());
-  if (method == "free-space") return call.succeed(free_space(given));
-  if (method == "plexus-status") return call.succeed(status_report(library_));
-  if (method == "session-close") {
-    close_requested_ = true;
-    return call.succeed();
-  }
-
-  if (method == "session-set") {
-    session_set(arguments);
-  } else if (method == "torrent-set") {
-    torrent_set(given);
-  } else if (method == "torrent-remove") {
-    library_.remove(chosen(given), given.flag("delete-local-data").value_or(false));
-  } else if (method == "torrent-set-location") {
-    const auto folder = given.folder("location");
-    if (!folder) refuse("no location");
-    library_.relocate(chosen(given), *folder, given.flag("move").value_or(false));
-  } else if (method == "port-test" || method == "blocklist-update" || method == "group-get" ||
-             method == "group-set") {
-    refuse("Plexus does not support " + method);
-  } else if (!act(method, chosen(given))) {
-    refuse("method name not recognized");
-  }
-  library_.commit();
-  call.succeed();
-}
-
+// What names no torrent, as null does, must not mean "all": a script's unset variable would remove
+// every one.
 std::vector<Torrent*> Rpc::chosen(const Arguments& arguments) const {
-  // A null must not mean "all": a script's unset variable would remove every torrent.
-  if (arguments.is_null("ids") || arguments.is_null("id"))
-    refuse("ids is null; leave it out to mean all torrents");
   const Json* ids = arguments.find("ids");
   if (ids == nullptr) ids = arguments.find("id");
   if (ids == nullptr) return library_.torrents();
 
   std::vector<Torrent*> torrents;
-  if (asks_for_recent(arguments)) {
-    torrents = library_.torrents();
-    const std::int64_t since = unix_seconds() - recently_seconds;
-    std::erase_if(torrents, [&](const Torrent* torrent) { return torrent->changed_at() < since; });
-    return torrents;
-  }
   std::set<const Torrent*> seen{nullptr};
-  for (const Json& id : ids->is_array() ? *ids : Json::array({*ids})) {
-    Torrent* torrent = torrent_named(library_, id);
+  const auto take = [&](Torrent* torrent) {
     if (seen.insert(torrent).second) torrents.push_back(torrent);
+  };
+  bool took_recent = false;
+  for (const Json& id : ids->is_array() ? *ids : Json::array({*ids})) {
+    take(torrent_named(library_, id));
+    if (!means_recent(&id) || std::exchange(took_recent, true)) continue;
+    const std::int64_t since = unix_seconds() - recently_seconds;
+    for (Torrent* torrent : library_.torrents()) {
+      if (torrent->changed_at() >= since) take(torrent);
+    }
   }
   return torrents;
 }
 
-// False for a method that is not one of these.
-bool Rpc::act(const std::string& method, const std::vector<Torrent*>& torrents) {
-  if (method == "torrent-start" || method == "torrent-start-now") {
-    for (Torrent* torrent : torrents) torrent->start(method == "torrent-start-now");
-  } else if (method == "torrent-stop") {
-    for (Torrent* torrent : torrents) torrent->stop();
-  } else if (method == "torrent-verify") {
-    for (Torrent* torrent : torrents) torrent->verify();
-  } else if (method == "torrent-reannounce") {
-    for (const Torrent* torrent : torrents) {
-      if (torrent->transfer() == nullptr) continue;
-      torrent->transfer()->handle().force_reannounce();
-      torrent->transfer()->handle().force_dht_announce();
-    }
-  } else if (method == "queue-move-top" || method == "queue-move-up" ||
-             method == "queue-move-down" || method == "queue-move-bottom") {
-    move_in_queue(method.substr(method.rfind('-') + 1), torrents);
-  } else {
-    return false;
-  }
-  return true;
-}
-
 // They keep their order among themselves.
-void Rpc::move_in_queue(const std::string& where, std::vector<Torrent*> torrents) {
-  const int direction = where == "top" || where == "up" ? -1 : 1;
+void Rpc::move_in_queue(Way way, std::vector<Torrent*> torrents) {
+  const int direction = way == Way::top || way == Way::up ? -1 : 1;
   std::sort(torrents.begin(), torrents.end(), [&](const Torrent* a, const Torrent* b) {
     return a->position * direction > b->position * direction;
   });
   int edge = direction < 0 ? 0 : library_.queue_length() - 1;
   for (Torrent* torrent : torrents) {
-    const bool to_edge = where == "top" || where == "bottom" || torrent->position == edge;
+    const bool to_edge = way == Way::top || way == Way::bottom || torrent->position == edge;
     library_.move_in_queue(*torrent, to_edge ? edge : torrent->position + direction);
     edge = torrent->position - direction;
   }
 }
 
 // Written row by row, since a tree of 10,000 torrents' values would be many times its text.
-std::string Rpc::torrent_get(const Arguments& arguments) const {
+void Rpc::torrent_get(const Arguments& arguments, const Call& call) const {
   const auto names = arguments.texts("fields");
-  if (!names) refuse("no fields specified");
+  const std::vector<Field> fields = fields_named(names.value_or(std::vector<std::string>()));
+  if (!names || (fields.empty() && call.dialect() == Dialect::json_rpc))
+    refuse("no fields specified");
   const bool as_table = arguments.text("format") == "table";
-  const std::vector<Field> fields = fields_named(*names);
+  std::vector<std::string> heads;
+  heads.reserve(fields.size());
+  for (const Field& field : fields) heads.push_back(call.spell(field.name));
 
+  const Json* ids = arguments.find("ids");
   std::string text = "{";
-  if (asks_for_recent(arguments)) {
+  if (means_recent(ids)) {
     text +=
         "\"removed\":" + json_text(library_.removed_since(unix_seconds() - recently_seconds)) + ",";
   }
   text += "\"torrents\":[";
-  if (as_table) {
-    Json heads = Json::array();
-    for (const Field& field : fields) heads.push_back(field.name);
-    text += json_text(heads);
-  }
+  if (as_table) text += json_text(heads);
   const std::int64_t uptime = library_.all_runs().seconds;
-  const Json no_ids = Json::object();
-  const auto torrents = chosen(arguments.is_null("ids") ? Arguments(no_ids) : arguments);
-  for (const Torrent* torrent : torrents) {
+  for (const Torrent* torrent :
+       ids != nullptr && ids->is_null() ? library_.torrents() : chosen(arguments)) {
     if (!text.ends_with('[')) text += ',';
     text += as_table ? '[' : '{';
     const Subject subject{*torrent, torrent->record(), uptime};
-    for (const Field& field : fields) {
-      if (&field != fields.data()) text += ',';
-      if (!as_table) text.append("\"").append(field.name).append("\":");
-      append_json(text, field.read(subject));
+    for (std::size_t i = 0; i < fields.size(); ++i) {
+      if (i > 0) text += ',';
+      if (!as_table) text.append("\"").append(heads[i]).append("\":");
+      Json value = fields[i].read(subject);
+      call.translate(fields[i].name, value);
+      append_json(text, value);
     }
     text += as_table ? ']' : '}';
   }
   text += "]}";
-  return text;
+  call.succeed_with(text);
 }
 
 }  // namespace plexus::client::daemon

@@ -1,4 +1,4 @@
-// Transmission's RPC, as its versions 3.00 and 4.0 speak it. docs/daemon.md lists the methods.
+// The methods of Transmission's RPC. docs/daemon-rpc.md says where they differ from its own.
 #pragma once
 
 #include <atomic>
@@ -6,16 +6,15 @@
 #include <string>
 #include <string_view>
 
-#include "client/daemon/library/arguments.hpp"
 #include "client/daemon/library/library.hpp"
+#include "client/daemon/rpc/dialect.hpp"
 
 namespace plexus::client::daemon {
 
 class Rpc {
  public:
-  using Reply = std::function<void(std::string)>;
-
-  Rpc(Library& library, std::string session_id, const std::function<void()>& wake);
+  Rpc(Library& library, std::string session_id, EventSink events,
+      const std::function<void()>& wake);
   ~Rpc() { ending_ = true; }
   Rpc(const Rpc&) = delete;
   Rpc& operator=(const Rpc&) = delete;
@@ -27,34 +26,35 @@ class Rpc {
   [[nodiscard]] bool close_requested() const { return close_requested_; }
 
  private:
-  // One request, until it is answered.
-  struct Call {
-    Reply reply;
-    std::string tag;  // as JSON; empty if it had none
+  using Method = std::function<void(Rpc&, const Arguments&, const Call&)>;
+  enum class Way : std::uint8_t { top, up, down, bottom };
 
-    void succeed(const Json& arguments = Json::object()) const;
-    void send(const std::string& result, std::string_view arguments = "{}") const;
-  };
+  // By the current spelling of their names.
+  static const std::map<std::string, Method>& methods();
 
-  void dispatch(const std::string& method, const Json& arguments, const Call& call);
   [[nodiscard]] std::vector<Torrent*> chosen(const Arguments& arguments) const;
-  bool act(const std::string& method, const std::vector<Torrent*>& torrents);
-  void move_in_queue(const std::string& where, std::vector<Torrent*> torrents);
+  void move_in_queue(Way way, std::vector<Torrent*> torrents);
+  void torrent_get(const Arguments& arguments, const Call& call) const;
 
-  [[nodiscard]] std::string torrent_get(const Arguments& arguments) const;
   void torrent_set(const Arguments& arguments);
-  void torrent_add(const Json& arguments, const Call& call);
+  void torrent_set_location(const Arguments& arguments);
+  void torrent_add(const Arguments& arguments, const Call& call);
   Json add_source(const std::vector<Source>& sources, const Arguments& arguments);
+  void join_group(const Arguments& arguments, Record& record);
   void torrent_rename_path(const Arguments& arguments, const Call& call);
 
-  [[nodiscard]] Json fixed_settings() const;
-  [[nodiscard]] Json session_get(const Arguments& arguments) const;
-  void session_set(const Json& arguments);
-  [[nodiscard]] Json session_stats() const;
-  static Json free_space(const Arguments& arguments);
+  Json session_get(const Arguments& arguments);
+  void session_set(const Arguments& arguments);
+  Json session_stats(const Arguments& arguments);
+  Json free_space(const Arguments& arguments);
+  Json port_test(const Arguments& arguments);
+  void blocklist_update(const Arguments& arguments, const Call& call);
+  Json group_get(const Arguments& arguments);
+  void group_set(const Arguments& arguments);
 
   Library& library_;
   std::string session_id_;
+  EventSink events_;
   bool close_requested_ = false;
   std::atomic<bool> ending_ = false;
   Chores fetches_;

@@ -1,19 +1,19 @@
 // The methods about the daemon as a whole.
 #include <algorithm>
 #include <cmath>
+#include <set>
+#include <tuple>
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include "client/base/files.hpp"
+#include "client/base/text.hpp"
+#include "client/daemon/http/gate.hpp"
 #include "client/daemon/rpc/reports.hpp"
 #include "client/daemon/rpc/rpc.hpp"
 
 namespace plexus::client::daemon {
 namespace {
-
-// Clients read the first number to learn which dialect we speak.
-constexpr const char* dialect_version = "4.0.0 (Plexus " PLEXUS_VERSION ")";
 
 Json totals_json(const Totals& totals) {
   return {{"uploadedBytes", totals.uploaded},
@@ -39,71 +39,74 @@ std::filesystem::space_info space_for(std::filesystem::path folder, std::error_c
 
 }  // namespace
 
-// Transmission's settings that cannot be changed here, with what is true of Plexus.
-Json Rpc::fixed_settings() const {
-  const DaemonOptions& options = library_.options();
-  return {{"blocklist-enabled", !options.block_lists.empty()},
-          {"blocklist-url", ""},
-          {"cache-size-mb", 0},
-          {"default-trackers", fmt::format("{}", fmt::join(options.trackers, "\n"))},
-          {"incomplete-dir", ""},
-          {"incomplete-dir-enabled", false},
-          {"peer-port-random-on-start", options.listen && library_.settings().peer_port == 0},
-          {"rename-partial-files", false},
-          {"script-torrent-added-enabled", false},
-          {"script-torrent-added-filename", ""},
-          {"script-torrent-done-enabled", false},
-          {"script-torrent-done-filename", ""},
-          {"script-torrent-done-seeding-enabled", false},
-          {"script-torrent-done-seeding-filename", ""}};
-}
-
-Json Rpc::session_get(const Arguments& arguments) const {
-  const auto names = arguments.texts("fields");
-  const auto is_asked = [&](const std::string& key) {
-    return !names || std::find(names->begin(), names->end(), key) != names->end();
-  };
-  Json values = library_.settings().to_json();
-  values.update(fixed_settings());
-  values.update({{"blocklist-size", library_.engine().network().blocked().ranges().size()},
+Json Rpc::session_get(const Arguments& arguments) {
+  const Settings& settings = library_.settings();
+  const Transport transport = settings.applied_to(library_.options()).transport;
+  Json transports = Json::array();
+  if (transport != Transport::utp) transports.push_back("tcp");
+  if (transport != Transport::tcp) transports.push_back("utp");
+  Json values = settings.to_json();
+  values.update({{"blocklist-size", library_.block_lists().size()},
                  {"config-dir", library_.folder().string()},
+                 {"download-dir-free-space", -1},
                  {"peer-port", library_.engine().endpoint().port},
-                 {"rpc-version", 17},
+                 {"preferred_transports", transports},
+                 {"rpc-version", 18},
                  {"rpc-version-minimum", 14},
-                 {"rpc-version-semver", "5.3.0"},
+                 {"rpc-version-semver", rpc_semantic_version},
                  {"session-id", session_id_},
+                 {"tcp-enabled", transport != Transport::utp},
                  {"units", units_json()},
-                 {"version", dialect_version}});
-  if (const char* key = "download-dir-free-space"; is_asked(key)) {
-    std::error_code error;
-    const auto space = space_for(library_.settings().folder, error);
-    values[key] = error ? Json(-1) : Json(space.available);
+                 {"version", fmt::format("{} (Plexus {})", transmission_version, PLEXUS_VERSION)}});
+  std::set<std::string> asked;
+  for (const std::string& name : arguments.texts("fields").value_or(std::vector<std::string>())) {
+    asked.insert(current_spelling(name));
   }
-  for (auto value = values.begin(); value != values.end();) {
-    value = is_asked(value.key()) ? std::next(value) : values.erase(value);
+  Json some = Json::object();
+  for (const auto& [key, value] : values.items()) {
+    if (asked.contains(current_spelling(key))) some[key] = value;
+  }
+  if (!some.empty()) values = std::move(some);
+  // Only when asked, since it may wake a disk.
+  if (const auto free = values.find("download-dir-free-space"); free != values.end()) {
+    std::error_code error;
+    const auto space = space_for(settings.folder, error);
+    if (!error) *free = space.available;
   }
   return values;
 }
 
-// A dialog sends back all that it read, so only a value that differs is refused.
-void Rpc::session_set(const Json& arguments) {
-  const Arguments given(arguments);
-  const Json fixed = fixed_settings();
-  for (const auto& [key, value] : fixed.items()) {
-    const Json* asked = given.find(key);
-    if (asked == nullptr) continue;
-    if (value.is_boolean() ? *given.flag(key) != value.get<bool>() : *asked != value) {
-      refuse("Plexus does not support setting " + key);
-    }
+// A dialog sends back all that it shows, so what cannot be had does not keep the rest from it.
+void Rpc::session_set(const Arguments& arguments) {
+  const Settings before = library_.settings();
+  Settings asked = before.with(arguments.json());
+  const auto transports = arguments.texts("preferred_transports");
+  if (transports && !transports->empty() && asked.utp == before.utp)
+    asked.utp = std::ranges::count(*transports, "utp") > 0;
+  if (asked.peer_port == library_.engine().endpoint().port) asked.peer_port = before.peer_port;
+
+  Settings next = asked.within(library_.options());
+  if (std::tie(next.dht, next.lsd, next.port_mapping) !=
+      std::tie(asked.dht, asked.lsd, asked.port_mapping)) {
+    events_({"warning", Event::Level::warning,
+             library_.options().discovery
+                 ? "behind a proxy, LPD and port forwarding stay off"
+                 : "with --no-discovery, DHT, LPD and port forwarding stay off"});
   }
-  Settings next = library_.settings().with(arguments);
-  if (next.peer_port == library_.engine().endpoint().port) {
-    next.peer_port = library_.settings().peer_port;
+  try {
+    library_.change_settings(next);
+  } catch (const Failure& failure) {
+    if (failure.code() != ExitCode::network) throw;
+    next.peer_port = before.peer_port;
+    library_.change_settings(next);
+    throw;
   }
-  library_.change_settings(next);
+  if (!std::ranges::equal(next.scripts, asked.scripts, {}, &Script::file, &Script::file)) {
+    refuse("RPC may name another script only if the daemon has --rpc-names-scripts");
+  }
 }
 
-Json Rpc::session_stats() const {
+Json Rpc::session_stats(const Arguments& /*arguments*/) {
   const Overview now = overview(library_);
   const std::int64_t active = now.count(Activity::downloading) + now.count(Activity::seeding);
   return {{"activeTorrentCount", active},
@@ -124,6 +127,41 @@ Json Rpc::free_space(const Arguments& arguments) {
   return {{"path", *arguments.find("path")},
           {"size-bytes", space.available},
           {"total_size", space.capacity}};
+}
+
+// No outside service is asked, so a port that nobody has tried counts as closed.
+Json Rpc::port_test(const Arguments& arguments) {
+  const auto [over_v4, over_v6] = library_.engine().reached();
+  const auto protocol = arguments.text("ip_protocol");
+  if (!protocol) return {{"port-is-open", over_v4 || over_v6}};
+  if (*protocol != "ipv4" && *protocol != "ipv6") refuse("ip_protocol must be ipv4 or ipv6");
+  return {{"port-is-open", *protocol == "ipv4" ? over_v4 : over_v6}, {"ip_protocol", *protocol}};
+}
+
+void Rpc::blocklist_update(const Arguments& /*arguments*/, const Call& call) {
+  BlockLists& lists = library_.block_lists();
+  lists.fetch_anew([&lists, call](const std::string& error) {
+    if (!error.empty()) return call.fail(Refusal(error, Fault::http));
+    call.succeed({{"blocklist-size", lists.size()}});
+  });
+}
+
+Json Rpc::group_get(const Arguments& arguments) {
+  std::vector<std::string> names = arguments.texts("name").value_or(std::vector<std::string>());
+  if (const auto name = arguments.text("name")) names.push_back(*name);
+  Json groups = Json::array();
+  for (const auto& [name, group] : library_.groups()) {
+    if (names.empty() || std::ranges::count(names, name) > 0) groups.push_back(group.to_json(name));
+  }
+  return {{"group", std::move(groups)}};
+}
+
+void Rpc::group_set(const Arguments& arguments) {
+  const std::string name(trim(arguments.text("name").value_or("")));
+  if (name.empty()) refuse("no group name given");
+  Groups groups = library_.groups();
+  group_named(groups, name).take(arguments);
+  library_.change_groups(std::move(groups));
 }
 
 }  // namespace plexus::client::daemon
