@@ -313,7 +313,7 @@ void Torrent::keep(const Transfer& transfer, const lt::add_torrent_params& state
   forget_missing_files(found);
   recount();
   if (!whole() || retired_) return;
-  if (!is_checking() && sizes_.wanted > 0) record_.owes_done = true;
+  if (transfer.goal() == Goal::download && sizes_.wanted > 0) record_.owes_done = true;
   if (record_.done_at == 0) record_.done_at = unix_seconds();
   context_.files_taken(*this);
 }

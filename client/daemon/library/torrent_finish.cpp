@@ -52,8 +52,9 @@ void Torrent::finish() {
   if (record_.destination.empty() && !record_.owes_done) return;
   const bool is_at_hand =
       !retired_ && !context_.closing && error_.empty() && record_.moving_to.empty();
-  const bool is_proven = !record_.needs_check && !record_.stamp.empty();
-  if (!is_at_hand || !is_proven || !whole() || sizes_.wanted == 0) return;
+  if (!is_at_hand || record_.needs_check || !whole() || sizes_.wanted == 0) return;
+  // Files that have changed, or whose disk is away, are looked into when it is started.
+  if (survey(data_files(record_.folder, *metadata_)).stamp != record_.stamp) return;
   if (!record_.destination.empty()) {
     return relocate(std::string(record_.destination), true,
                     std::make_shared<const PathSet>(context_.neighbours(*this)));
