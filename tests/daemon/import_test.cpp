@@ -112,7 +112,8 @@ TEST_CASE("a folder that the real daemon wrote comes over with every setting acc
     Json listed = daemon.call("torrent-get", {{"fields", fields}})["torrents"];
     for (Json& torrent : listed) {
       if (old.rpc_version() < 17) torrent.erase("group");
-      for (Json& wanted : torrent["wanted"]) wanted = wanted == 1 || wanted == true;
+      for (Json& wanted : torrent["wanted"])
+        wanted = wanted.is_boolean() ? wanted : Json(wanted == 1);
       torrent["name"] = torrent["name"].get<std::string>().substr(0, 3);  // ours is as on disk
       torrents[torrent["name"]] = torrent;
     }
@@ -148,7 +149,8 @@ TEST_CASE("a folder that the real daemon wrote comes over with every setting acc
   const Json written = Json::parse(client::read_file(space / "old/settings.json"));
   for (const auto& [key, value] : written.items()) {
     std::string name = client::daemon::current_spelling(key);
-    if (value.empty() || value == false || value == 0 || value == "" || seen_to_work.contains(name))
+    if (value.empty() || value == false || value == 0 || value == Json("") ||
+        seen_to_work.contains(name))
       continue;
     if (name.starts_with("ratio_limit"))
       name = name == "ratio_limit" ? "seedRatioLimit" : "seedRatioLimited";

@@ -130,7 +130,7 @@ std::vector<std::string> keys_left_behind(const Json& theirs, const Wishes& wish
   std::vector<std::string> keys;
   for (const auto& [key, value] : theirs.items()) {
     const auto found = works.find(current_spelling(key));
-    const bool is_off = value.empty() || value == false || value == 0 || value == "";
+    const bool is_off = value.empty() || value == false || value == 0 || value == Json("");
     if (found != works.end() ? !found->second : !is_off) keys.push_back(key);
   }
   return keys;
