@@ -55,6 +55,17 @@ TEST_CASE("delay that comes and goes whatever we send does not keep the link emp
   CHECK(later.median_queue < 0.05);
 }
 
+TEST_CASE("on a slow link the wait behind single packets does not keep it empty") {
+  ModelLink link(GENERATE(1, 2, 3));
+  link.capacity = 48 * choker::kib;
+  link.peers = {{.one_way = true}};
+  link.peers[0].elsewhere = [packet_time = 1500 / link.capacity](double now) {
+    return now < 0.2 ? 0 : packet_time * std::fmod(now, 1.0) * 2;
+  };
+  link.run(30);
+  CHECK(link.run(120).our_share > 0.97);
+}
+
 TEST_CASE("acknowledgements that loss holds back are not taken for a faster link") {
   ModelLink link = any_link();
   link.loss_wait = 0.15;

@@ -7,11 +7,14 @@
 namespace plexus::client {
 namespace {
 
-constexpr double target_queue = 0.02;
+constexpr double least_target = 0.025;
+constexpr double packet_size = 1500;
+constexpr double longest_packet_time = 0.05;
 // Wireless links and delayed acknowledgements add delay that comes and goes. So an excuse outlasts
 // a short dip, and only a longer queue begins the pacing, or is taken for another's upload.
 constexpr double jitter = 0.03;
-constexpr double certain_queue = 0.06;
+constexpr double certain_excess = 0.035;
+constexpr double clear_change = 0.04;
 constexpr double slow_start_burst = 0.5;  // a queue that is gone by then tells nothing of the rate
 constexpr double steering_time = 1;       // in which the queue is brought to its target
 constexpr double deepest_cut = 0.5;
@@ -49,13 +52,22 @@ double toward(double value, double goal, double span, double memory) {
 
 }  // namespace
 
+// Any packet may wait for the one before it, however idle the link. On a slow one that takes so
+// long that a target without room for it would leave much of the link unused.
+double Governor::target_queue() const {
+  return least_target +
+         (capacity_ > 0 ? std::min(packet_size / capacity_, longest_packet_time) : 0);
+}
+
+double Governor::certain_queue() const { return target_queue() + certain_excess; }
+
 std::optional<choker::Rate> Governor::rate() const {
   return rate_ > 0 ? std::optional(choker::Rate{rate_}) : std::nullopt;
 }
 
 bool Governor::is_yielding() const { return drain_ && drain_->shared_for > steering_time; }
 
-bool Governor::needs_every_path() const { return queue_ > certain_queue; }
+bool Governor::needs_every_path() const { return queue_ > certain_queue(); }
 
 void Governor::take(const UplinkReading& reading) {
   const double span = choker::to_seconds(reading.span);
@@ -68,7 +80,7 @@ void Governor::take(const UplinkReading& reading) {
   unevenness_ = toward(unevenness_, std::abs(delivered - delivered_), span, long_rate_memory);
   received_ = toward(received_, static_cast<double>(reading.received) / span, span, rate_memory);
   if (!measure_queue(reading.delays) || stands_aside()) return;
-  if (queue_ <= certain_queue) uncertain_at_ = now_;
+  if (queue_ <= certain_queue()) uncertain_at_ = now_;
   follow_capacity(reading.held_back, span);
   bool emptying = rate_ > 0 && now_ - emptied_at_ > emptying_interval;
   if (least_delay_ < empty_queue) {
@@ -79,7 +91,7 @@ void Governor::take(const UplinkReading& reading) {
   if (trial_) {
     try_link();
   } else if (emptying ||
-             (rate_ > 0 ? queue_ > target_queue : now_ - uncertain_at_ > slow_start_burst)) {
+             (rate_ > 0 ? queue_ > target_queue() : now_ - uncertain_at_ > slow_start_burst)) {
     drain_link(reading, span);
   } else {
     fill_link(reading, span);
@@ -94,7 +106,7 @@ bool Governor::stands_aside() {
                           return each.second.one_way && is_heard(each.second);
                         });
   if (is_clear) aside_until_ = 0;
-  if (is_clear || rate_ == 0 || least_delay_ < 2 * target_queue) in_sight_at_ = now_;
+  if (is_clear || rate_ == 0 || least_delay_ < 2 * target_queue()) in_sight_at_ = now_;
   if (now_ - in_sight_at_ > longest_out_of_sight) {
     aside_until_ = now_ + trial_interval;
     rate_ = capacity_ = excused_ = 0;
@@ -106,7 +118,7 @@ bool Governor::stands_aside() {
 
 void Governor::follow_capacity(bool held_back, double span) {
   if (rate_ == 0) return;
-  const bool is_just_full = held_back && queue_ > target_queue / 2 && queue_ < certain_queue;
+  const bool is_just_full = held_back && queue_ > target_queue() / 2 && queue_ < certain_queue();
   if (is_just_full && !is_yielding())
     capacity_ = toward(capacity_, delivered_, span, steering_time);
   capacity_ = std::max(capacity_, surely_delivered());
@@ -136,8 +148,8 @@ bool Governor::measure_queue(std::span<const PathDelay> delays) {
   queue_ = std::max(0.0, least_delay_ - excused_);
   for (auto& [id, path] : paths_) {
     if (!is_heard(path)) continue;
-    path.seasoned = path.seasoned || least->first || queue_ < target_queue / 2;
-    if (queue_ <= target_queue) path.calm_delay = path.delay - queue_;
+    path.seasoned = path.seasoned || least->first || queue_ < target_queue() / 2;
+    if (queue_ <= target_queue()) path.calm_delay = path.delay - queue_;
   }
   return true;
 }
@@ -155,11 +167,11 @@ bool Governor::rose_on_all_paths() const {
   }
   // Our own download can fill the way back, which all round trips share too.
   const bool round_trips_tell = alike >= 2 && received_ < capacity_ / 2;
-  return queue_ > certain_queue && 2 * alike > heard && (one_way || round_trips_tell);
+  return queue_ > certain_queue() && 2 * alike > heard && (one_way || round_trips_tell);
 }
 
 double Governor::steered_rate() const {
-  return delivered_ * std::max(deepest_cut, 1 + (target_queue - queue_) / steering_time);
+  return delivered_ * std::max(deepest_cut, 1 + (target_queue() - queue_) / steering_time);
 }
 
 // Acknowledgements come in bunches, above all on a slow or lossy link.
@@ -170,7 +182,7 @@ double Governor::surely_delivered() const {
 void Governor::fill_link(const UplinkReading& reading, double span) {
   drain_.reset();
   if (rate_ == 0) return;
-  const double room = 1 - queue_ / target_queue;
+  const double room = 1 - queue_ / target_queue();
   if (reading.held_back) {
     room_for_ = std::min(room_for_ + room * span, longest_growth);
     const double growth = first_growth * (std::exp2(room_for_ / growth_doubling_time) - 1);
@@ -185,12 +197,12 @@ void Governor::drain_link(const UplinkReading& reading, double span) {
     drain_ =
         Drain{.rate_before = rate_, .room_for_before = room_for_, .trial_due = first_trial_after};
   }
-  const double excess = std::max(0.0, queue_ / target_queue - 1);
+  const double excess = std::max(0.0, queue_ / target_queue() - 1);
   room_for_ = std::max(0.0, room_for_ - growth_undoing * excess * span);
   // Above the least rate, or no link would ever seem idle at that one.
   drain_->capacity = std::max({drain_->capacity, surely_delivered(), 2 * least_rate});
   drain_->longest_delay = std::max(drain_->longest_delay, least_delay_);
-  const bool link_has_slowed = queue_ > 2 * target_queue && just_delivered_ < 0.75 * rate_;
+  const bool link_has_slowed = queue_ > 2 * target_queue() && just_delivered_ < 0.75 * rate_;
   if (link_has_slowed) {
     drain_->left_idle = 0;
     if (!is_yielding())
@@ -224,7 +236,7 @@ void Governor::drain_link(const UplinkReading& reading, double span) {
 
 // A link that is taken answers with a longer queue, or by not carrying what we send.
 void Governor::try_link() {
-  const bool queue_grew = least_delay_ > trial_->delay_before + 3 * target_queue;
+  const bool queue_grew = least_delay_ > trial_->delay_before + 1.5 * clear_change;
   if (!queue_grew && now_ < trial_->ends_at) return;
   trial_.reset();
   if (!queue_grew && just_delivered_ > 0.85 * rate_) return excuse_delay();
@@ -233,7 +245,7 @@ void Governor::try_link() {
 
 // If none of the delay was ours, all goes on as it was before.
 void Governor::excuse_delay() {
-  const bool some_was_ours = drain_->longest_delay - least_delay_ > 2 * target_queue;
+  const bool some_was_ours = drain_->longest_delay - least_delay_ > clear_change;
   excused_ = least_delay_;
   emptied_at_ = now_;
   queue_ = 0;

@@ -72,6 +72,8 @@ class Governor {
     double delay_before = 0;
   };
 
+  [[nodiscard]] double target_queue() const;
+  [[nodiscard]] double certain_queue() const;
   bool measure_queue(std::span<const PathDelay> delays);
   bool stands_aside();
   void follow_capacity(bool held_back, double span);
