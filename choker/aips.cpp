@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "choker/host.hpp"
+
 namespace plexus::choker {
 
 Aips::Aips(Setup setup)
@@ -11,15 +13,35 @@ Aips::Aips(Setup setup)
       formula_(settings()),
       rounder_(random().fraction()) {}
 
-Exploration Aips::exploration() const {
+int Aips::slots_wanted() const {
+  if (settings().tuning.contains("slots")) return least_slots_;
+  const Uplink& link = host().uplink;
+  const int for_the_link = std::max(least_slots_, link.slots());
+  if (seeding()) return for_the_link;
+  const Rate own_slot = link.rate_per_slot() * link.slots() / for_the_link;
+  return static_cast<int>(for_the_link * estimator_.width(own_slot));
+}
+
+double Aips::optimistic_share(double usual_share) const {
+  return formula_.share_while_idle(*estimator_.swarm(), estimator_.idle_share(slots()),
+                                   usual_share);
+}
+
+// What a fast peer gains by exploring is fast partners. The paper's pieces from slow ones are worth
+// less than the upload that they cost.
+std::vector<const Peer*> Aips::worth_trying(std::vector<const Peer*> peers) const {
+  return estimator_.swarm()->we_are_fast ? estimator_.fastest_of(std::move(peers)) : peers;
+}
+
+double Aips::share() const {
   const double usual_share = 1.0 / slots();
-  if (!adapting()) return {.share = usual_share};
-  return formula_.explore(*estimator_.swarm(), torrent().pieces - pieces_held(), usual_share);
+  return adapting() ? optimistic_share(usual_share) : usual_share;
 }
 
 std::vector<Estimate> Aips::estimates() const {
   auto all = estimator_.estimates();
-  all.push_back({"optimistic_share", exploration().share});
+  all.push_back({"optimistic_share", share()});
+  all.push_back({"slots", static_cast<double>(slots())});
   return all;
 }
 
@@ -28,17 +50,26 @@ void Aips::on_interest(const Peer& peer) {
   Classic::on_interest(peer);
 }
 
+void Aips::on_sent(const Peer& peer, PieceIndex /*piece*/, Bytes bytes) {
+  host().uplink.sent(bytes);
+  estimator_.on_sent(peer, bytes);
+}
+
 void Aips::on_round() {
   estimator_.on_round();
+  if (any_peer([](const Peer& peer) { return peer.interested; }))
+    host().uplink.update(now(), torrent().key);
+  set_slots(slots_wanted());
   if (!adapting()) {
     optimistic_slots_ = 1;
     Classic::on_round();
     return;
   }
-  const double share = exploration().share;
+  const double wanted = share();
   // The last pieces take less than a period, so giving all to slow peers cannot wait for one.
-  if (rounds_passed() % rounds_per_period == 0 || (share >= 1 && optimistic_slots_ < slots())) {
-    optimistic_slots_ = std::min(slots(), rounder_.next(share * slots()));
+  if (rounds_passed() % rounds_per_period == 0 || optimistic_slots_ > slots() ||
+      (wanted >= 1 && optimistic_slots_ < slots())) {
+    optimistic_slots_ = std::min(slots(), rounder_.next(wanted * slots()));
     for_each_peer([&](const Peer& peer) {
       if (peer.unchoked && peer.reason == Reason::probe) unchoke(peer, regular_reason(peer));
     });
@@ -76,9 +107,8 @@ void Aips::fill_slots(bool rerank) {
                 [&](const Peer* peer) { unchoke(*peer, regular_reason(*peer)); });
 
   std::vector<const Peer*> others(regular_end, peers.end());
-  const bool slow_only = exploration().slow_only;
   for (; to_draw > 0 && !others.empty(); --to_draw) {
-    const Peer* drawn = draw_optimistic(slow_only ? estimator_.slowest_of(others) : others);
+    const Peer* drawn = draw_optimistic(worth_trying(others));
     unchoke(*drawn, Reason::probe);
     std::erase(others, drawn);
   }

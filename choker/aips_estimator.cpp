@@ -2,8 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
 #include <utility>
+
+#include "choker/slot_rule.hpp"
 
 namespace plexus::choker {
 namespace {
@@ -16,12 +19,18 @@ constexpr int arrivals_window_rounds = 360;
 constexpr std::size_t most_departed = 500;
 // One that connects after us, with less than this of the file, has just arrived.
 constexpr double newcomer_progress = 0.1;
-// The share among all peers seen counts as this many newcomers.
-constexpr double newcomers_presumed = 5;
 constexpr int settling_rounds = 12;
 constexpr int splits_failed_to_give_up = 3;
 constexpr int flow_memory_rounds = 12;
 constexpr double new_estimate_weight = 0.4;
+// Between BEP 3's five and libtorrent's eight.
+constexpr double stock_slots = 6;
+constexpr std::size_t fewest_stock_slots = 3;
+// Without a margin, equal peers would drive each other ever wider.
+constexpr double outbidding_margin = 1.2;
+constexpr double widest = 2;
+// A peer so much faster than its neighbours does better with a few of its own kind.
+constexpr double hopeless_lead = 4;
 
 double median_of(std::vector<double>& values) {
   const auto middle = values.begin() + std::ssize(values) / 2;
@@ -88,7 +97,7 @@ AipsEstimator::Record& AipsEstimator::record_of(const Peer& peer) {
   });
   if (known != departed_.end()) {
     record = *known;
-    record.last_received = record.last_sent = never;
+    record.last_received = never;
     departed_.erase(known);
   }
   record.id = peer.id;
@@ -110,14 +119,11 @@ void AipsEstimator::on_received(const Peer& peer, Bytes bytes) {
 }
 
 void AipsEstimator::on_sent(const Peer& peer, Bytes bytes) {
-  if (!peer.unchoked) return;
-  own_slot_.add(bytes, owner_.now(), record_of(peer).last_sent, owner_.settings().round);
+  if (peer.unchoked) own_upload_.add(bytes, owner_.now(), last_sent_, owner_.settings().round);
 }
 
 void AipsEstimator::on_interest(const Peer& peer) {
-  Record& record = record_of(peer);
-  if (!peer.interesting) record.last_received = never;
-  if (!peer.interested) record.last_sent = never;
+  if (!peer.interesting) record_of(peer).last_received = never;
 }
 
 void AipsEstimator::watch(const Peer& peer) {
@@ -125,7 +131,7 @@ void AipsEstimator::watch(const Peer& peer) {
   const Time now = owner_.now();
   record.last_seen = now;
   if (peer.choking_us) record.last_received = never;
-  if (!peer.unchoked) record.last_sent = never;
+  record.speaks_plx = peer.speaks_plx;
   if (owner_.is_seed(peer)) return;
   if (record.watched_from == never || peer.pieces < record.pieces_at_first) {
     record.newcomer = owner_.rounds_passed() > rounds_per_period &&
@@ -133,9 +139,9 @@ void AipsEstimator::watch(const Peer& peer) {
     record.watched_from = now;
     record.pieces_at_first = peer.pieces;
   } else if (now - record.watched_from >= owner_.settings().period()) {
+    record.pieces_gained = peer.pieces - record.pieces_at_first;
     // Half a piece is under way on average, and keeps an idle peer apart from an unknown one.
-    record.progress =
-        (peer.pieces - record.pieces_at_first + 0.5) / to_seconds(now - record.watched_from);
+    record.progress = (record.pieces_gained + 0.5) / to_seconds(now - record.watched_from);
   }
 }
 
@@ -153,12 +159,48 @@ std::vector<AipsEstimator::Record*> AipsEstimator::downloaders_seen() {
   return seen;
 }
 
-// Gives each record its class, and returns the fast share of the arrivals.
-double AipsEstimator::classify(const std::vector<Record*>& records, const SpeedSplit& split) const {
+double AipsEstimator::speed_of(const Record& record) const {
+  const Rate slot{record.upload.rate(owner_.settings().round)};
+  return (record.speaks_plx ? capacity_behind(slot) : slot * stock_slots).bytes_per_second;
+}
+
+void AipsEstimator::measure_stock_slots() {
+  std::vector<double> slots;
+  double stock = 0;
+  double all = 0;
+  for (const Record& record : present_) {
+    if (record.watched_from == never) continue;
+    ++all;
+    if (record.speaks_plx) continue;
+    ++stock;
+    if (const double rate = record.upload.rate(owner_.settings().round); rate > 0)
+      slots.push_back(rate);
+  }
+  usual_slot_ = {slots.size() >= fewest_stock_slots ? median_of(slots) : 0};
+  stock_share_ = stock / std::max(all, 1.0);
+}
+
+// A stock peer gives a whole slot to whoever is among its best, so a little more than its other
+// partners give buys as much as a lot more. A Plexus peer repays in proportion.
+double AipsEstimator::width(Rate own_slot) const {
+  if (usual_slot_ == Rate{}) return 1;
+  const double lead =
+      own_slot.bytes_per_second / (outbidding_margin * usual_slot_.bytes_per_second);
+  return lead > hopeless_lead ? 1 : 1 + stock_share_ * (std::clamp(lead, 1.0, widest) - 1);
+}
+
+double AipsEstimator::idle_share(int slots) const {
+  const auto partners = owner_.peers_where([&](const Peer& peer) {
+    return peer.interested && peer.receive_rate > Rate{} && class_of(peer) == SpeedClass::fast;
+  });
+  return std::max(0.0, 1 - static_cast<double>(partners.size()) / slots);
+}
+
+void AipsEstimator::classify(const std::vector<Record*>& records, const SpeedSplit& split) const {
   std::vector<double> slow_progress;
   std::vector<double> fast_progress;
   for (Record* record : records) {
-    const double rate = record->upload.rate(owner_.settings().round);
+    const double rate = speed_of(*record);
     record->speed = rate > 0 ? split.classify(rate) : SpeedClass::unknown;
     if (rate > 0 && record->progress > 0) {
       (record->speed == SpeedClass::fast ? fast_progress : slow_progress)
@@ -169,25 +211,33 @@ double AipsEstimator::classify(const std::vector<Record*>& records, const SpeedS
   if (!slow_progress.empty() && !fast_progress.empty()) {
     by_progress = {median_of(slow_progress), median_of(fast_progress)};
   }
-  const bool progress_tells = by_progress.fast > least_progress_ratio * by_progress.slow;
-
-  double fast = split.classify(own_slot_.rate(owner_.settings().round)) == SpeedClass::fast ? 1 : 0;
-  double all = 1;
-  double fast_newcomers = 0;
-  double newcomers = 0;
+  if (by_progress.fast <= least_progress_ratio * by_progress.slow) return;
   for (Record* record : records) {
-    if (record->speed == SpeedClass::unknown && record->progress > 0 && progress_tells) {
+    if (record->speed == SpeedClass::unknown && record->progress > 0)
       record->speed = by_progress.classify(record->progress);
-    }
-    if (record->speed == SpeedClass::unknown) continue;
-    const double is_fast = record->speed == SpeedClass::fast ? 1 : 0;
-    fast += is_fast;
-    ++all;
-    fast_newcomers += record->newcomer ? is_fast : 0;
-    newcomers += record->newcomer ? 1 : 0;
   }
-  // Those who were here before us are mostly slow, since the fast leave sooner.
-  return (fast_newcomers + newcomers_presumed * fast / all) / (newcomers + newcomers_presumed);
+}
+
+// Where peers come and go, most of those present are slow, since the fast leave sooner. But each
+// arrival downloads one copy, so a class's share of the arrivals is its share of all progress.
+// While nobody has come after us, those present are the arrivals.
+double AipsEstimator::fast_share_of(const std::vector<Record*>& records, bool we_are_fast) {
+  double newcomers = 0;
+  double all = 1;
+  double fast = we_are_fast ? 1 : 0;
+  double progress = 0;
+  double fast_progress = 0;
+  for (const Record* record : records) {
+    newcomers += record->newcomer ? 1 : 0;
+    if (record->speed == SpeedClass::unknown) continue;
+    ++all;
+    progress += record->pieces_gained;
+    if (record->speed == SpeedClass::slow) continue;
+    ++fast;
+    fast_progress += record->pieces_gained;
+  }
+  if (progress == 0) return fast / all;
+  return (newcomers * fast_progress / progress + fast / all) / (newcomers + 1);
 }
 
 void AipsEstimator::on_round() {
@@ -203,13 +253,13 @@ void AipsEstimator::on_round() {
   size_ = size_ > 0 ? smoothed(size_, size) : size;
   if (!due) return;
 
-  const Duration round = owner_.settings().round;
-  const double own = own_slot_.rate(round);
+  const double own = own_upload_.rate(owner_.settings().round);
   const std::vector<Record*> seen = downloaders_seen();
+  measure_stock_slots();
   if (own <= 0) return;
   std::vector<double> speeds{own};
   for (const Record* record : seen) {
-    if (const double rate = record->upload.rate(round); rate > 0) speeds.push_back(rate);
+    if (const double rate = speed_of(*record); rate > 0) speeds.push_back(rate);
   }
   const auto split = split_speeds(std::move(speeds));
   if (!split) {
@@ -219,12 +269,14 @@ void AipsEstimator::on_round() {
   }
   splits_failed_ = 0;
 
-  SwarmMix mix{split->fast / split->slow, classify(seen, *split), size_};
+  classify(seen, *split);
+  const bool we_are_fast = split->classify(own) == SpeedClass::fast;
+  SwarmMix mix{split->fast / split->slow, fast_share_of(seen, we_are_fast), size_};
   if (swarm_) {
     mix.bandwidth_ratio = smoothed(swarm_->mix.bandwidth_ratio, mix.bandwidth_ratio);
     mix.fast_share = smoothed(swarm_->mix.fast_share, mix.fast_share);
   }
-  swarm_ = {mix, split->classify(own) == SpeedClass::fast};
+  swarm_ = {mix, we_are_fast};
 }
 
 SpeedClass AipsEstimator::class_of(const Peer& peer) const {
@@ -236,6 +288,12 @@ SpeedClass AipsEstimator::class_of(const Peer& peer) const {
 std::vector<const Peer*> AipsEstimator::slowest_of(std::vector<const Peer*> peers) const {
   const auto is_fast = [&](const Peer* peer) { return class_of(*peer) == SpeedClass::fast; };
   if (!std::all_of(peers.begin(), peers.end(), is_fast)) std::erase_if(peers, is_fast);
+  return peers;
+}
+
+std::vector<const Peer*> AipsEstimator::fastest_of(std::vector<const Peer*> peers) const {
+  const auto is_fast = [&](const Peer* peer) { return class_of(*peer) == SpeedClass::fast; };
+  if (std::ranges::any_of(peers, is_fast)) std::erase_if(peers, std::not_fn(is_fast));
   return peers;
 }
 

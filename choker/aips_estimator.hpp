@@ -1,9 +1,9 @@
 // Measures what AIPS needs from what one peer can see. A choker owns one and feeds it from its
 // hooks of the same names.
 //
-// What arrives from a peer while it serves us is one slot's worth of its upload. Those rates, and
-// our own per slot, are split into two classes. A peer that never served us is placed by how fast
-// it announces pieces, against the peers whose class is known.
+// What arrives from a peer while it serves us is one slot's worth of its upload. The links that
+// those rates stand for, and our own, are split into two classes. A peer that never served us is
+// placed by how fast it announces pieces, against the peers whose class is known.
 #pragma once
 
 #include <cstdint>
@@ -48,6 +48,14 @@ class AipsEstimator {
   // The given peers less those known to be fast, unless all are. Strangers stay in, or no slow
   // peer would ever give a newcomer its first piece.
   [[nodiscard]] std::vector<const Peer*> slowest_of(std::vector<const Peer*> peers) const;
+  // Those of the given peers that are known to be fast, or all if none is.
+  [[nodiscard]] std::vector<const Peer*> fastest_of(std::vector<const Peer*> peers) const;
+  // The share of so many slots for which we have no fast partner.
+  [[nodiscard]] double idle_share(int slots) const;
+  // The median slot of the neighbours that do not speak px_plx. Zero while too few are known.
+  [[nodiscard]] Rate usual_slot() const { return usual_slot_; }
+  // By what to multiply our number of slots, if each now carries this much.
+  [[nodiscard]] double width(Rate own_slot) const;
   [[nodiscard]] std::vector<Estimate> estimates() const;
 
   // Does nothing, as the hints of Choker.
@@ -67,12 +75,13 @@ class AipsEstimator {
     Address address;
     Time last_seen;
     Time last_received = never;  // never: the transfer has paused
-    Time last_sent = never;
     Flow upload;
     Time watched_from = never;  // never: not seen as a downloader yet
     int pieces_at_first = 0;
+    int pieces_gained = 0;
     double progress = 0;  // pieces a second; 0: not known
     bool newcomer = false;
+    bool speaks_plx = false;
     SpeedClass speed = SpeedClass::unknown;
   };
 
@@ -80,12 +89,18 @@ class AipsEstimator {
   void retire(Record& record);
   void watch(const Peer& peer);
   std::vector<Record*> downloaders_seen();
-  [[nodiscard]] double classify(const std::vector<Record*>& records, const SpeedSplit& split) const;
+  [[nodiscard]] double speed_of(const Record& record) const;  // 0: not known
+  void measure_stock_slots();
+  void classify(const std::vector<Record*>& records, const SpeedSplit& split) const;
+  static double fast_share_of(const std::vector<Record*>& records, bool we_are_fast);
 
   const Choker& owner_;
   std::vector<Record> present_;  // by slot
   std::deque<Record> departed_;  // oldest first
-  Flow own_slot_;
+  Flow own_upload_;
+  Time last_sent_ = never;
+  Rate usual_slot_;
+  double stock_share_ = 0;  // of the downloaders among our neighbours
   int reported_size_ = 0;
   double size_ = 0;
   int splits_failed_ = 0;  // in a row

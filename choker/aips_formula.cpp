@@ -29,7 +29,17 @@ Exploration AipsFormula::explore(const SwarmEstimate& swarm, int pieces_missing,
                                  double usual_share) const {
   if (!swarm.we_are_fast) return {.share = usual_share, .slow_only = true};
   if (pieces_missing <= swarm.mix.bandwidth_ratio) return {.share = 1, .slow_only = true};
-  return {.share = 1 / std::clamp(slots_per_optimistic(swarm.mix), fewest_, most_)};
+  return {.share = share_for(swarm.mix)};
+}
+
+double AipsFormula::share_while_idle(const SwarmEstimate& swarm, double idle_share,
+                                     double usual_share) const {
+  if (!swarm.we_are_fast) return usual_share;
+  return std::max(usual_share, std::min(share_for(swarm.mix), idle_share));
+}
+
+double AipsFormula::share_for(const SwarmMix& mix) const {
+  return 1 / std::clamp(slots_per_optimistic(mix), fewest_, most_);
 }
 
 }  // namespace plexus::choker

@@ -38,8 +38,14 @@ class AipsFormula {
   // usual_share is the choker's share without AIPS, which slow peers keep.
   [[nodiscard]] Exploration explore(const SwarmEstimate& swarm, int pieces_missing,
                                     double usual_share) const;
+  // The formula's share, as far as its premise holds: that so much of our upload finds no fast
+  // partner. Never less than the usual one.
+  [[nodiscard]] double share_while_idle(const SwarmEstimate& swarm, double idle_share,
+                                        double usual_share) const;
 
  private:
+  [[nodiscard]] double share_for(const SwarmMix& mix) const;
+
   double fewest_;
   double most_;
 };

@@ -20,6 +20,7 @@ class Classic : public Choker {
   void on_disconnected(const Peer& peer) override;
 
   [[nodiscard]] int slots() const { return slots_; }
+  void set_slots(int slots) { slots_ = slots; }
   // Interested peers, best first; equals in random order, but those unchoked before the others.
   std::vector<const Peer*> ranked();
   // One of the given peers, with the newly connected three times as likely; null if there is none.

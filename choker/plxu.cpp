@@ -180,7 +180,7 @@ void Plxu::decide() {
   if (takers == 0) return;
 
   host().uplink.update(now(), torrent().key, takers);
-  slots_ = host().uplink.slots_of(torrent().key);
+  slots_ = static_cast<int>(width() * host().uplink.slots_of(torrent().key));
   grant(seeding() ? seeding_claims() : trading_claims());
   make_room();
   walk_if_due();

@@ -48,6 +48,8 @@ class Plxu : public WalkingChoker {
   void on_received(const Peer& peer, Bytes bytes) override;
   void on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) override;
   virtual Claims trading_claims();
+  // By what the link's number of slots is multiplied.
+  [[nodiscard]] virtual double width() const { return 1; }
 
  private:
   // Not less, or the requests of a peer that cannot pay would wait so long as to hold up its
@@ -131,6 +133,7 @@ class Plxu : public WalkingChoker {
   [[nodiscard]] std::vector<const Peer*> members() const override;
   [[nodiscard]] std::vector<const Peer*> next_hops() const override;
   [[nodiscard]] bool takes_walks_from(const Peer& peer) const override;
+  [[nodiscard]] bool walks_turn_back() const override { return false; }
   [[nodiscard]] Rate own_bandwidth() const override;
   void welcome(const Peer& candidate, const Peer& messenger);
   void walk_if_due();
@@ -149,6 +152,7 @@ class Plxu : public WalkingChoker {
   int extra_slots_ = 0;
   int slots_free_ = 1;
   bool short_of_partners_ = true;
+  bool far_walk_met_nobody_ = false;
   Time unpaid_counted_at_;
   Time decision_due_;
   Time extra_slots_due_;

@@ -1,5 +1,7 @@
 #include "choker/plxu_aips.hpp"
 
+#include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "choker/host.hpp"
@@ -12,21 +14,26 @@ PlxuAips::PlxuAips(Setup setup)
       formula_(settings()),
       rounder_(random().fraction()) {}
 
-Exploration PlxuAips::exploration() const {
-  const double usual_share = 1.0 / host().uplink.slots();
-  if (!adapting()) return {.share = usual_share};
-  return formula_.explore(*estimator_.swarm(), torrent().pieces - pieces_held(), usual_share);
+double PlxuAips::width() const {
+  return seeding() ? 1 : estimator_.width(host().uplink.rate_per_slot());
+}
+
+double PlxuAips::exploring_share() const {
+  const int slots = host().uplink.slots();
+  if (seeding() || !estimator_.swarm()) return 1.0 / slots;
+  return formula_.share_while_idle(*estimator_.swarm(), estimator_.idle_share(slots), 1.0 / slots);
 }
 
 std::vector<Estimate> PlxuAips::estimates() const {
   auto all = estimator_.estimates();
-  all.push_back({"optimistic_share", exploration().share});
+  all.push_back({"optimistic_share", exploring_share()});
+  all.push_back({"slots", std::floor(width() * host().uplink.slots())});
   return all;
 }
 
 void PlxuAips::on_round() {
   estimator_.on_round();
-  exploring_slots_ = rounder_.next(exploration().share * host().uplink.slots());
+  exploring_slots_ = std::max(1, rounder_.next(exploring_share() * host().uplink.slots()));
   Plxu::on_round();
 }
 
@@ -51,24 +58,17 @@ void PlxuAips::on_swarm_reported(int /*seeds*/, int downloaders) {
 
 Plxu::Claims PlxuAips::trading_claims() {
   Claims claims = Plxu::trading_claims();
-  if (!adapting()) return claims;
   claims.exploring_slots = exploring_slots_;
+  if (width() <= 1 || settings().strict) return claims;
 
-  // A fast peer spends its share on slow peers that have given, whatever they owe. A slow peer has
-  // nothing to spare.
-  if (estimator_.swarm()->we_are_fast) {
-    for (const Claim& claim : claims.weak) {
-      const Peer& peer = *claim.peer;
-      if (peer.verified == 0 || estimator_.class_of(peer) == SpeedClass::fast) continue;
-      const bool incumbent = peer.unchoked && now() - peer.choke_changed_at < settings().period();
-      const double rank = behind_the_rest + (incumbent ? 0 : static_cast<double>(peer.sent));
-      claims.gifts.push_back({&peer, Reason::probe, rank, claim.room});
-    }
-  }
-  if (exploration().slow_only) {
-    std::erase_if(claims.gifts, [&](const Claim& claim) {
-      return estimator_.class_of(*claim.peer) == SpeedClass::fast;
-    });
+  // A stock peer does not notice a trial of one block. It must see a slot's worth for a period.
+  const Bytes trial = estimator_.usual_slot().over(settings().period());
+  for (const Claim& claim : claims.weak) {
+    const Peer& peer = *claim.peer;
+    const Bytes room = trial + 2 * peer.verified - peer.sent;
+    if (peer.speaks_plx || !peer.interesting || room <= 0) continue;
+    const double rank = (peer.unchoked ? 0 : 2) + random().fraction();
+    claims.gifts.push_back({&peer, Reason::probe, rank, room});
   }
   return claims;
 }

@@ -7,9 +7,8 @@
 
 namespace plexus::choker {
 
-// AIPS says how many slots explore and among which class; PLXU says who gets them: those
-// introduced or probed, and then peers of that class who have given before. It is plxu itself while
-// seeding, and while the swarm does not show two classes.
+// AIPS says how widely to give, and how many slots explore; PLXU says who gets them. It is plxu
+// itself while seeding.
 class PlxuAips final : public Plxu {
  public:
   explicit PlxuAips(Setup setup);
@@ -23,9 +22,9 @@ class PlxuAips final : public Plxu {
   void on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) override;
   void on_swarm_reported(int seeds, int downloaders) override;
   Claims trading_claims() override;
+  [[nodiscard]] double width() const override;
 
-  [[nodiscard]] bool adapting() const { return !seeding() && estimator_.swarm(); }
-  [[nodiscard]] Exploration exploration() const;
+  [[nodiscard]] double exploring_share() const;
 
   AipsEstimator estimator_;
   AipsFormula formula_;

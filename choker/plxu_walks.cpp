@@ -14,14 +14,16 @@ constexpr int free_walks = 4;
 constexpr Bytes payment_per_walk = payload_per_walk / 8;
 constexpr std::size_t most_unpaid_candidates = 2;  // on one neighbour's word
 constexpr std::size_t most_expected = 32;
+constexpr int pieces_per_newcomer_piece = 10;
 
-// Drops those with less than half of the mean.
-template <typename Measure>
-void keep_leaders(std::vector<const Peer*>& peers, Measure measure) {
+// Drops those with less than half of the mean, unless excused.
+void keep_leaders(std::vector<const Peer*>& peers, auto measure, auto is_excused) {
   Bytes total = 0;
   for (const Peer* peer : peers) total += measure(*peer);
   const auto count = std::ssize(peers);
-  std::erase_if(peers, [&](const Peer* peer) { return measure(*peer) * 2 * count < total; });
+  std::erase_if(peers, [&](const Peer* peer) {
+    return measure(*peer) * 2 * count < total && !is_excused(*peer);
+  });
 }
 
 }  // namespace
@@ -32,8 +34,14 @@ std::vector<const Peer*> Plxu::members() const {
     return peer.verified > 0 && !is_seed(peer) &&
            now() - peer.last_received_at < 2 * settings().period();
   });
-  // A block now and then is bait.
-  keep_leaders(peers, [](const Peer& peer) { return peer.verified; });
+  // A block now and then is bait. A whole piece is all that a newcomer has had the time to pay.
+  const auto is_paying_newcomer = [&](const Peer& peer) {
+    return peer.verified >= torrent().piece_size &&
+           now() - peer.connected_at < 2 * settings().period() &&
+           pieces_per_newcomer_piece * peer.pieces < torrent().pieces;
+  };
+  keep_leaders(
+      peers, [](const Peer& peer) { return peer.verified; }, is_paying_newcomer);
   return peers;
 }
 
@@ -44,8 +52,13 @@ std::vector<const Peer*> Plxu::next_hops() const {
       !seeding() ? members()
                  : peers_where([&](const Peer& peer) { return peer.speaks_plx && !is_seed(peer); });
   std::erase_if(hops, [](const Peer* peer) { return peer->sent == 0; });
-  if (seeding()) keep_leaders(hops, [&](const Peer& peer) { return got_elsewhere(peer); });
-  return hops;
+  if (seeding()) {
+    keep_leaders(
+        hops, [&](const Peer& peer) { return got_elsewhere(peer); }, [](auto&) { return false; });
+  }
+  if (std::ranges::any_of(hops, &Peer::speaks_plx)) return hops;
+  // Where few speak px_plx, our best partners seldom do.
+  return peers_where([](const Peer& peer) { return peer.sent >= payment_per_walk; });
 }
 
 bool Plxu::takes_walks_from(const Peer& peer) const {
@@ -67,9 +80,13 @@ void Plxu::walk_if_due() {
   const Duration gap = short_of_partners_ ? settings().round / 2 : settings().period();
   const Bytes paid_until = std::max(walks_paid_until_, sent_) + payload_per_walk;
   if (!use_.walks || now() - last_walk_at_ < gap ||
-      paid_until > sent_ + free_walks * payload_per_walk || !start_walk()) {
+      paid_until > sent_ + free_walks * payload_per_walk) {
     return;
   }
+  // A far candidate may be behind a NAT. A neighbour can open the way to one of its own partners.
+  const bool stays_near = far_walk_met_nobody_ && !seeding();
+  if (!(stays_near ? start_near_walk() : start_walk())) return;
+  far_walk_met_nobody_ = !stays_near;
   last_walk_at_ = now();
   walks_paid_until_ = paid_until;
 }
@@ -79,7 +96,7 @@ void Plxu::on_introduction(const Introduction& introduction) {
   if (seeding() && introduction.kind != MessageKind::lxr) return;
   if (const Peer* peer = find(introduction.candidate)) {
     welcome(*peer, introduction.messenger);
-  } else if (short_of_partners_ && reach(introduction)) {
+  } else if (reach(introduction)) {
     if (expected_.size() == most_expected) expected_.pop_front();
     expected_.push_back(
         {introduction.candidate, introduction.messenger.id, now() + 2 * settings().period()});
@@ -93,6 +110,7 @@ void Plxu::on_identified(const Peer& peer) {
   if (awaited == expected_.end()) return;
   if (const Peer* messenger = find(awaited->messenger)) welcome(peer, *messenger);
   expected_.erase(awaited);
+  far_walk_met_nobody_ = false;
 }
 
 void Plxu::welcome(const Peer& candidate, const Peer& messenger) {

@@ -1,6 +1,7 @@
 #include "choker/registry.hpp"
 
 #include "choker/aips.hpp"
+#include "choker/aips_paper.hpp"
 #include "choker/classic.hpp"
 #include "choker/fair_torrent.hpp"
 #include "choker/plxu.hpp"
@@ -30,10 +31,11 @@ std::span<const Registration> registry() {
        {"slots", "zeta", "tolerance", "ttl"}},
       {"plxu", "PLXU made fit for real swarms", construct<Plxu>, plxu_tuning({})},
       {"aips",
-       "classic, exploring as much as the swarm's mix of speeds calls for",
+       "classic, giving and exploring as widely as the swarm's speeds call for",
        construct<Aips>,
        {"slots", "min_m", "max_m"}},
-      {"plxu-aips", "plxu, exploring as much as AIPS says", construct<PlxuAips>,
+      {"aips-paper", "AIPS as printed", construct<AipsPaper>, {"slots", "min_m", "max_m"}},
+      {"plxu-aips", "plxu, giving as widely as AIPS says", construct<PlxuAips>,
        plxu_tuning({"min_m", "max_m"})},
       {"fairtorrent", "each block to the peer that is owed most", construct<FairTorrent>, {}},
   };

@@ -1,8 +1,9 @@
 #include "choker/uplink.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
+
+#include "choker/slot_rule.hpp"
 
 namespace plexus::choker {
 namespace {
@@ -13,7 +14,6 @@ constexpr double full_share = 0.92;
 constexpr double taut_share = 0.97;
 // A link that is never offered more than it carries never shows that it could.
 constexpr int steps_between_trials = 20;
-constexpr int fewest_slots = 4;
 constexpr int fewest_slots_per_torrent = 2;
 
 }  // namespace
@@ -48,11 +48,7 @@ Rate Uplink::capacity() const {
   return steps_ < steps_between_trials ? limit_ : std::min(peak_, limit_);
 }
 
-// With the square root, a faster link gets both more slots and more in each.
-int Uplink::total_slots() const {
-  const double blocks_per_second = capacity().bytes_per_second / block_size;
-  return std::max(fewest_slots, static_cast<int>(1.25 * std::sqrt(blocks_per_second)));
-}
+int Uplink::total_slots() const { return slots_for(capacity()); }
 
 int Uplink::slots() const {
   const int torrents = std::max(1, static_cast<int>(active_torrents_.size()));

@@ -47,8 +47,13 @@ WalkingChoker::WalkingChoker(Setup setup)
       tolerance_share_(settings().tuned("tolerance", 0.25)),
       fixed_ttl_(std::clamp(static_cast<int>(settings().tuned("ttl", 0)), 0, max_ttl)) {}
 
-std::optional<Endpoint> WalkingChoker::pick_member(bool prefer_faster) {
-  auto offered = members();
+std::vector<const Peer*> WalkingChoker::beyond(PeerId from, std::vector<const Peer*> peers) const {
+  if (!walks_turn_back()) std::erase(peers, find(from));
+  return peers;
+}
+
+std::optional<Endpoint> WalkingChoker::pick_member(bool prefer_faster, PeerId asker) {
+  auto offered = beyond(asker, members());
   std::erase_if(offered, [](const Peer* peer) { return peer->endpoint.port == 0; });
   const Rate as_fast = own_bandwidth() + tolerance();
   const auto no_faster = [&](const Peer* peer) { return peer->receive_rate <= as_fast; };
@@ -71,8 +76,14 @@ std::optional<Endpoint> WalkingChoker::pick_recent(Rate fastest) {
 }
 
 bool WalkingChoker::start_walk() {
-  Message query{.kind = MessageKind::blxq, .walk = random().next(), .ttl = fixed_ttl_};
-  if (query.ttl == 0) query.ttl = min_ttl + static_cast<int>(random().below(max_ttl - min_ttl + 1));
+  return send_query(fixed_ttl_ > 0 ? std::optional(fixed_ttl_) : std::nullopt);
+}
+
+bool WalkingChoker::start_near_walk() { return send_query(0); }
+
+bool WalkingChoker::send_query(std::optional<int> ttl) {
+  Message query{.kind = MessageKind::blxq, .walk = random().next()};
+  query.ttl = ttl ? *ttl : min_ttl + static_cast<int>(random().below(max_ttl - min_ttl + 1));
   if (random().chance(backward_share_)) query.candidate = pick_recent(own_bandwidth());
   if (!query.candidate) {
     query.kind = MessageKind::lxq;
@@ -92,7 +103,7 @@ bool WalkingChoker::within_rate(const Peer& peer, TokenBucket Allowance::*direct
 
 bool WalkingChoker::send_onwards(PeerId from, const Message& query) {
   while (!paths_.empty() && paths_.front().expires <= now()) paths_.pop_front();
-  auto hops = next_hops();
+  auto hops = beyond(from, next_hops());
   std::erase_if(hops, [](const Peer* peer) { return !peer->speaks_plx; });
   if (hops.empty()) return false;
   const Peer& next = *random().pick(hops);
@@ -127,7 +138,7 @@ void WalkingChoker::on_query(const Peer& from, const Message& query) {
   // Our candidate is chosen first, or we might offer back the one that we were just given.
   // A seed, which offers nobody, wants to know of every giver and not only of the fastest.
   const auto ours = query.kind == MessageKind::lxq
-                        ? pick_member(query.candidate.has_value())
+                        ? pick_member(query.candidate.has_value(), from.id)
                         : pick_recent({std::numeric_limits<double>::infinity()});
   emit(Send{from.id, fit_for(from, {MessageKind::lxr, query.walk, 0, ours})});
   ++counts_.answered;

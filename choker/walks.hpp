@@ -58,6 +58,8 @@ class WalkingChoker : public Classic {
   // Those that a walk may go to; the ones that do not speak px_plx are skipped here.
   [[nodiscard]] virtual std::vector<const Peer*> next_hops() const { return members(); }
   [[nodiscard]] virtual bool takes_walks_from(const Peer& /*peer*/) const { return true; }
+  // Whether a walk may go back to, or be answered with, the neighbour that brought it.
+  [[nodiscard]] virtual bool walks_turn_back() const { return true; }
   // One slot's worth of our upload, which is what others see of us.
   [[nodiscard]] virtual Rate own_bandwidth() const = 0;
   virtual void on_walk_taken(const Peer& /*from*/) {}
@@ -69,6 +71,8 @@ class WalkingChoker : public Classic {
 
   // False if there is nobody to walk through.
   bool start_walk();
+  // One that the first neighbour answers.
+  bool start_near_walk();
   // Dials the candidate, unless we are connected to it or a limit forbids. False in the last case.
   bool reach(const Introduction& introduction);
   // Within the tolerance T, two bandwidths are equal.
@@ -89,11 +93,13 @@ class WalkingChoker : public Classic {
     TokenBucket outgoing;
   };
 
+  bool send_query(std::optional<int> ttl);
+  [[nodiscard]] std::vector<const Peer*> beyond(PeerId from, std::vector<const Peer*> peers) const;
   void on_query(const Peer& from, const Message& query);
   void on_reply(const Peer& from, const Message& reply);
   bool send_onwards(PeerId from, const Message& query);
   bool within_rate(const Peer& peer, TokenBucket Allowance::*direction);
-  std::optional<Endpoint> pick_member(bool prefer_faster);
+  std::optional<Endpoint> pick_member(bool prefer_faster, PeerId asker = {});
   std::optional<Endpoint> pick_recent(Rate fastest);
 
   double backward_share_;  // ζ

@@ -17,8 +17,8 @@ double estimate_of(const Rig& rig, const std::string& name) {
   return -1;
 }
 
-std::vector<PeerId> add_givers(Rig& rig, int count, double kib_rate) {
-  auto ids = rig.add_many(count, {.gives = kib_per_second(kib_rate)});
+std::vector<PeerId> add_givers(Rig& rig, int count, double kib_rate, bool speaks_plx = false) {
+  auto ids = rig.add_many(count, {.gives = kib_per_second(kib_rate), .speaks_plx = speaks_plx});
   for (const PeerId id : ids) rig.choker->peer_choking(rig.now, id, false);
   return ids;
 }
@@ -93,7 +93,7 @@ TEST_CASE("Speeds are split at their widest gap and one class is not split") {
 }
 
 TEST_CASE("A fast AIPS peer measures the swarm and meets a fractional share over time") {
-  Rig rig("aips", {.pieces = 200'000});
+  Rig rig("aips-paper", {.pieces = 200'000});
   add_givers(rig, 5, 100);
   add_givers(rig, 24, 10);
   rig.choker->swarm_reported(rig.now, 1, 300);
@@ -114,7 +114,7 @@ TEST_CASE("A fast AIPS peer measures the swarm and meets a fractional share over
 }
 
 TEST_CASE("A slow AIPS peer explores only among slow peers") {
-  Rig rig("aips", {.upload = kib_per_second(50)});
+  Rig rig("aips-paper", {.upload = kib_per_second(50)});
   add_givers(rig, 12, 100);
   const auto slow = add_givers(rig, 12, 10);
   rig.run(3 * one_period);
@@ -127,7 +127,7 @@ TEST_CASE("A slow AIPS peer explores only among slow peers") {
 }
 
 TEST_CASE("A fast AIPS peer gives every slot to slow peers for its last pieces") {
-  Rig rig("aips");
+  Rig rig("aips-paper");
   add_givers(rig, 5, 100);
   const auto slow = add_givers(rig, 10, 10);
   rig.run(2 * one_period);
@@ -161,14 +161,69 @@ TEST_CASE(
 }
 
 TEST_CASE("AIPS keeps to one optimistic slot while it sees a single class") {
-  Rig rig("aips");
-  add_givers(rig, 20, 100);
+  Rig rig(GENERATE("aips", "aips-paper"), {.upload = kib_per_second(400)});
+  add_givers(rig, 20, 80);
   for (int period = 0; period < 10; ++period) {
     rig.run(one_period);
     REQUIRE(exploring(rig).size() == 1);
   }
   CHECK(estimate_of(rig, "bandwidth_ratio") == -1);
-  CHECK(estimate_of(rig, "optimistic_share") == Approx(0.2));
+  CHECK(estimate_of(rig, "optimistic_share") == Approx(1 / estimate_of(rig, "slots")));
+}
+
+TEST_CASE("aips explores more only while fast partners leave its upload idle") {
+  Rig rig("aips", {.pieces = 200'000});
+  const int fast_partners = GENERATE(2, 8);
+  add_givers(rig, fast_partners, 100);
+  add_givers(rig, 40, 5);
+  rig.run(4 * one_period);
+  REQUIRE(estimate_of(rig, "slots") == 6);
+  CHECK(estimate_of(rig, "optimistic_share") == Approx(fast_partners == 2 ? 0.5 : 1.0 / 6));
+}
+
+TEST_CASE("a fast aips peer explores among the fast") {
+  Rig rig("aips", {.pieces = 200'000});
+  const auto fast = add_givers(rig, 12, 100);
+  add_givers(rig, 40, 5);
+  rig.run(3 * one_period);
+  for (int period = 0; period < 10; ++period) {
+    rig.run(one_period);
+    REQUIRE_FALSE(exploring(rig).empty());
+    REQUIRE(among(exploring(rig), fast));
+  }
+}
+
+TEST_CASE("AIPS gives more widely where that still outbids the stock neighbours") {
+  const auto [neighbours_slot, speak_plx, slots] = GENERATE(table<double, bool, std::size_t>(
+      {{100, false, 10}, {55, false, 15}, {30, false, 20}, {5, false, 10}, {30, true, 10}}));
+  Rig rig(GENERATE("aips", "plxu-aips"), {.upload = kib_per_second(1024), .paced = true});
+  add_givers(rig, 30, neighbours_slot, speak_plx);
+  rig.run(3 * one_period);
+  CHECK(estimate_of(rig, "slots") == static_cast<double>(slots));
+  CHECK(rig.unchoked().size() >= slots);
+  CHECK(rig.unchoked().size() <= slots + 2);
+}
+
+TEST_CASE("AIPS judges links and not slots") {
+  // Each of our 20 slots carries little more than a slow peer's does.
+  Rig rig("aips", {.tuning = {{"slots", 20}}, .upload = kib_per_second(1024)});
+  add_givers(rig, 12, 40);
+  // plxu splits the same 1,024 KiB/s into ten.
+  add_givers(rig, 12, 102.4, true);
+  rig.run(3 * one_period);
+  CHECK(estimate_of(rig, "own_class_fast") == 1);
+  CHECK(estimate_of(rig, "bandwidth_ratio") == Approx(1024.0 / 240).epsilon(0.02));
+}
+
+TEST_CASE("plxu-aips tries a stock peer with a period's worth of a slot where it gives widely") {
+  Rig rig("plxu-aips", {.tuning = {{"spare", 0}}, .upload = kib_per_second(1024), .paced = true});
+  add_givers(rig, 6, 40);
+  rig.run(3 * one_period);
+  const PeerId stock = rig.add({.speaks_plx = false});
+  const PeerId plexus = rig.add();
+  rig.run(2 * one_period);
+  CHECK(rig.peer(stock).sent == Approx(kib_per_second(40).over(one_period)).epsilon(0.1));
+  CHECK(rig.peer(plexus).sent <= 2 * block_size);
 }
 
 }  // namespace

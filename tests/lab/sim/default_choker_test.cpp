@@ -74,4 +74,16 @@ TEST_CASE("two slow seeds do not keep up each other's trust in free-riders") {
   CHECK(time_against_stock(scenario) < 1.05);
 }
 
+TEST_CASE("in an uneven swarm the walks bring fast peers together and starve free-riders") {
+  std::vector<std::string> changes{"fastest.count=40", "fast.count=40", "slow.count=40",
+                                   "slowest.count=40", "free-riders.count=18"};
+  const Run with = simulate(load_scenario("uneven", {changes}), "plxu");
+  changes.emplace_back("tuning.walks=0");
+  const Run without = simulate(load_scenario("uneven", {changes}), "plxu");
+  CHECK(figure_of(with, "fastest", Measure::time) <
+        0.92 * figure_of(without, "fastest", Measure::time));
+  CHECK(figure_of(with, "free-riders", Measure::held) <
+        figure_of(without, "free-riders", Measure::held) / 2);
+}
+
 }  // namespace plexus::lab::sim::test

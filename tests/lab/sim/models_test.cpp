@@ -1,3 +1,4 @@
+#include <map>
 #include <string>
 #include <vector>
 
@@ -77,7 +78,7 @@ TEST_CASE("Simulated AIPS peers measure their swarm within six rounds and explor
   // At the default round, so that the second in which a new slot waits for requests counts little.
   const std::vector<std::string> changes{"fast.upload=" + upload, "round=10", "time_limit=240",
                                          "size=640M"};
-  const Run run = simulate(load_scenario("aips-estimates", {changes}), "aips");
+  const Run run = simulate(load_scenario("aips-estimates", {changes}), "aips-paper");
   std::vector<double> ratios;
   std::vector<double> sizes;
   for (const EstimateSample& sample : run.result.estimates) {
@@ -92,6 +93,18 @@ TEST_CASE("Simulated AIPS peers measure their swarm within six rounds and explor
   CHECK(median_of(ratios) == Approx(ratio).epsilon(0.25));
   CHECK(median_of(sizes) == Approx(24).epsilon(0.2));
   CHECK(figure_of(run, "fast", Measure::exploring) == Approx(share).margin(0.08));
+}
+
+TEST_CASE("AIPS finds the fast share of arrivals in a swarm where the slow ones pile up") {
+  const Run run = simulate(load_scenario("aips-10-300-20", {{"measure_until=1500"}}), "aips");
+  std::map<std::string, std::vector<double>> values;
+  for (const EstimateSample& sample : run.result.estimates) {
+    if (sample.time - *run.result.peers[sample.peer].arrived < std::chrono::minutes(5)) continue;
+    for (const auto& [name, value] : sample.estimates) values[name].push_back(value);
+  }
+  CHECK(median_of(values.at("bandwidth_ratio")) == Approx(10).epsilon(0.25));
+  CHECK(median_of(values.at("fast_share")) == Approx(0.2).epsilon(0.25));
+  CHECK(median_of(values.at("swarm_size")) == Approx(300).epsilon(0.2));
 }
 
 }  // namespace
