@@ -9,13 +9,13 @@ void UploadHistory::step(const Library& library) {
       std::exchange(uploaded_, uploaded) == uploaded) {
     return;
   }
+  constexpr ByReason nothing{};
   ByReason all{};
   for (const Torrent* torrent : library.torrents()) {
     const int id = torrent->record().id;
     const Transfer* transfer = torrent->transfer();
-    const ByReason now =
-        transfer != nullptr ? transfer->status().choking.sent_by_reason : ByReason();
-    if (now == ByReason() && !series_.contains(id)) continue;
+    const ByReason now = transfer != nullptr ? transfer->status().choking.sent_by_reason : nothing;
+    if (now == nothing && !series_.contains(id)) continue;
     const ByReason before = std::exchange(series_[id].counted, now);
     if (now == before) continue;
     // Each transfer counts from zero.
