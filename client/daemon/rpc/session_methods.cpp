@@ -46,18 +46,20 @@ Json Rpc::session_get(const Arguments& arguments) {
   if (transport != Transport::utp) transports.push_back("tcp");
   if (transport != Transport::tcp) transports.push_back("utp");
   Json values = settings.to_json();
-  values.update({{"blocklist-size", library_.block_lists().size()},
-                 {"config-dir", library_.folder().string()},
-                 {"download-dir-free-space", -1},
-                 {"peer-port", library_.engine().endpoint().port},
-                 {"preferred_transports", transports},
-                 {"rpc-version", 18},
-                 {"rpc-version-minimum", 14},
-                 {"rpc-version-semver", rpc_semantic_version},
-                 {"session-id", session_id_},
-                 {"tcp-enabled", transport != Transport::utp},
-                 {"units", units_json()},
-                 {"version", fmt::format("{} (Plexus {})", transmission_version, PLEXUS_VERSION)}});
+  // Version 4's web interface fails unless `version` ends in a revision in hex.
+  values.update(
+      {{"blocklist-size", library_.block_lists().size()},
+       {"config-dir", library_.folder().string()},
+       {"download-dir-free-space", -1},
+       {"peer-port", library_.engine().endpoint().port},
+       {"preferred_transports", transports},
+       {"rpc-version", 18},
+       {"rpc-version-minimum", 14},
+       {"rpc-version-semver", rpc_semantic_version},
+       {"session-id", session_id_},
+       {"tcp-enabled", transport != Transport::utp},
+       {"units", units_json()},
+       {"version", fmt::format("{} (Plexus {}) (0)", transmission_version, PLEXUS_VERSION)}});
   std::set<std::string> asked;
   for (const std::string& name : arguments.texts("fields").value_or(std::vector<std::string>())) {
     asked.insert(current_spelling(name));
