@@ -95,7 +95,7 @@ TEST_CASE("Simulated AIPS peers measure their swarm within six rounds and explor
   CHECK(figure_of(run, "fast", Measure::exploring) == Approx(share).margin(0.08));
 }
 
-TEST_CASE("AIPS finds the fast share of arrivals in a swarm where the slow ones pile up") {
+TEST_CASE("AIPS measures a swarm in which the slow peers pile up") {
   const Run run = simulate(load_scenario("aips-10-300-20", {{"measure_until=1500"}}), "aips");
   std::map<std::string, std::vector<double>> values;
   for (const EstimateSample& sample : run.result.estimates) {
@@ -103,7 +103,14 @@ TEST_CASE("AIPS finds the fast share of arrivals in a swarm where the slow ones 
     for (const auto& [name, value] : sample.estimates) values[name].push_back(value);
   }
   CHECK(median_of(values.at("bandwidth_ratio")) == Approx(10).epsilon(0.25));
-  CHECK(median_of(values.at("fast_share")) == Approx(0.2).epsilon(0.25));
+  // Their share of all progress. It is a fifth in the long run, and under a tenth of those present.
+  double fast = 0;
+  double all = 0;
+  for (int peer = 0; peer < std::ssize(run.plan.peers); ++peer) {
+    all += kib_received(run, peer);
+    fast += run.plan.group_of(peer).name.starts_with("fast") ? kib_received(run, peer) : 0;
+  }
+  CHECK(median_of(values.at("fast_share")) == Approx(fast / all).epsilon(0.2));
   CHECK(median_of(values.at("swarm_size")) == Approx(300).epsilon(0.2));
 }
 
