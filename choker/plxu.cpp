@@ -116,6 +116,7 @@ void Plxu::on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) {
   // A choke would throw away its requests.
   if (const auto weaker = std::exchange(books(peer).fallback, {})) serve(peer, *weaker);
   refill_slot();
+  refill_idle_seed();
 }
 
 void Plxu::on_checked(const Peer* peer, const Address& sender, Bytes bytes, bool passed) {
@@ -141,7 +142,7 @@ void Plxu::refill_slot() {
 void Plxu::refill_at_once() { wake_at(now() + settings().round / 1000); }
 
 void Plxu::refill_idle_seed() {
-  const auto is_served = [](const Peer& peer) { return peer.unchoked; };
+  const auto is_served = [](const Peer& peer) { return peer.unchoked && peer.sent < peer.limit; };
   if (seeding() && !any_peer(is_served)) refill_at_once();
 }
 

@@ -41,6 +41,20 @@ TEST_CASE("a plxu seed with no limit does not sit idle while a peer waits") {
   CHECK(soon().size() >= first.size());
 }
 
+TEST_CASE("a plxu seed on a fast link does not sit idle once its trials are used up") {
+  Rig rig("plxu", {.seeding = true, .pieces = 100, .upload = Rate{}});
+  const auto peers = rig.add_many(20, {.pieces = 0});
+  for (int turn = 0; turn < 6; ++turn) {
+    rig.now += std::chrono::milliseconds(10);
+    rig.choker->wake(rig.now);
+    for (const PeerId id : rig.unchoked()) {
+      const Bytes room = rig.peer(id).limit - rig.peer(id).sent;
+      if (room > 0) rig.choker->payload_sent(rig.now, id, 0, std::min(room, 3 * Rig::piece_size));
+    }
+  }
+  for (const PeerId id : peers) CHECK(rig.peer(id).sent > 0);
+}
+
 TEST_CASE("plxu repays in proportion to what each partner gave") {
   Rig rig("plxu", {.upload = kib_per_second(500)});
   const auto generous = rig.add_many(8, {kib_per_second(50)});

@@ -186,11 +186,15 @@ TEST_CASE("a sequential download begins at the piece that was named") {
   Daemon daemon(space, {"--peer", seed.endpoint(), "--sequential", "--download-limit", "100K"});
   const int first = GENERATE(0, 200);
   add_made(daemon, made, {{"sequential_download_from_piece", first}});
-  REQUIRE(eventually([&] { return daemon.get(1, "haveValid") >= 4 << 15; }));
-  const std::vector<int> pieces = daemon.get(1, "availability");
+  std::vector<int> pieces;
   const auto held = [&](int from, int to) {
     return std::count(pieces.begin() + from, pieces.begin() + to, -1);
   };
+  // The first requests go out before the download is steered.
+  REQUIRE(eventually([&] {
+    pieces = daemon.get(1, "availability").get<std::vector<int>>();
+    return pieces.size() == 400 && held(first, first + 100) >= 16;
+  }));
   CHECK(held(first, first + 100) > held(0, 400) / 2);
   daemon.call("session-set", {{"sequential_download", false}});
   CHECK(daemon.get(1, "sequential_download") == true);
