@@ -159,6 +159,20 @@ TEST_CASE("TCP peers that all fill their own links do not bring the upload to a 
   CHECK(link.run(120).our_share > 0.9);
 }
 
+TEST_CASE("a seed keeps its rate to TCP peers whose uploads to others delay their answers") {
+  ModelLink link(GENERATE(1, 2));
+  link.capacity = GENERATE(128.0 * choker::kib, 1.0 * choker::mib, 8.0 * choker::mib);
+  link.peers.resize(GENERATE(1, 3));
+  const double least = GENERATE(0.0, 0.03, 0.1);
+  const double swing = GENERATE(0.03, 0.15);
+  CAPTURE(link.capacity, link.peers.size(), least, swing);
+  link.make_peers_upload(least, swing, 0.4);
+  link.run(10);
+  const ModelLink::Outcome outcome = link.run(90);
+  CHECK(outcome.our_share > 0.9);
+  CHECK(outcome.median_queue < 0.05);
+}
+
 TEST_CASE("a peer that comes while the queue is long does not hide it") {
   ModelLink link = any_link();
   link.run(20);

@@ -49,6 +49,19 @@ class ModelLink {
     };
   }
 
+  // From the tenth second the peers upload a block at a time. Their queues swing, and release our
+  // acknowledgements in bunches.
+  void make_peers_upload(double least, double swing, double period) {
+    burst_period_ = period;
+    for (Peer& peer : peers) {
+      peer.elsewhere = [=, phase = random_.fraction() / 3,
+                        random = choker::Random(random_.next())](double now) mutable {
+        if (now < 10) return 0.0;
+        return least + swing * std::fmod(now / period + phase, 1.0) * (0.5 + random.fraction());
+      };
+    }
+  }
+
   Outcome run(double seconds) {
     std::vector<double> queues;
     Outcome outcome;
@@ -129,7 +142,7 @@ class ModelLink {
       if (now_ < peer.arrives_at) continue;
       const double delay = parcel.waited + peer.elsewhere(now_) + 0.006 * random_.fraction();
       peer.least_seen = std::min(peer.least_seen, delay);
-      peer.smoothed += (delay - peer.smoothed) * (peer.one_way ? 0.5 : 0.05);
+      peer.smoothed += (delay - peer.smoothed) * (peer.one_way || burst_period_ > 0 ? 0.5 : 0.05);
       delays.push_back({static_cast<std::uint64_t>(&peer - peers.data()),
                         choker::from_seconds(std::max(0.0, peer.smoothed - peer.least_seen)),
                         peer.one_way});
@@ -138,13 +151,15 @@ class ModelLink {
     // Blocks go to near and far peers in turns, so their acknowledgements come in bunches.
     const double bunch = std::min<double>(choker::block_size, 0.1 * capacity);
     if (random_.fraction() < 0.4) held_by_loss_ = loss_wait * capacity * random_.fraction();
-    const double told = std::max(0.0, acknowledged_ - held_by_loss_ - bunch * random_.fraction());
+    double told = std::max(0.0, acknowledged_ - held_by_loss_ - bunch * random_.fraction());
+    if (burst_period_ > 0 && std::fmod(now_, burst_period_) > 0.1) told /= 5;
     acknowledged_ -= told;
     governor.take({client::Governor::reading_interval, std::llround(told),
                    std::llround(download * 10 * step), std::exchange(held_back_, false), delays});
   }
 
   choker::Random random_;
+  double burst_period_ = 0;
   double now_ = 0;
   double window_rate_ = 16384;
   double house_window_ = 0;

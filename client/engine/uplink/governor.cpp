@@ -36,6 +36,8 @@ constexpr double emptying_interval = 10;
 constexpr double emptying_cut = 0.85;
 constexpr double empty_queue = 0.008;
 
+constexpr double least_swing = 0.05;
+constexpr double swing_memory = 0.8;  // longer, and our own queue would overshoot
 constexpr double path_heard_for = 0.6;
 constexpr double path_kept_for = 60;
 
@@ -89,7 +91,7 @@ void Governor::take(const UplinkReading& reading) {
   }
 
   if (trial_) {
-    try_link();
+    try_link(reading);
   } else if (emptying ||
              (rate_ > 0 ? queue_ > target_queue() : now_ - uncertain_at_ > slow_start_burst)) {
     drain_link(reading, span);
@@ -126,14 +128,23 @@ void Governor::follow_capacity(bool held_back, double span) {
 
 bool Governor::is_heard(const Path& path) const { return now_ - path.heard_at < path_heard_for; }
 
+// A peer that uploads has a queue on the way back, which swings with each block that it sends. Our
+// own queue is steadier, so of a round trip that swings only the troughs count.
+void Governor::hear(const PathDelay& sample) {
+  Path& path = paths_[sample.path];
+  path.delay = choker::to_seconds(sample.queueing);
+  path.heard_at = now_;
+  path.one_way = sample.one_way;
+  if (path.one_way) return;
+  path.recent.push_back({now_, path.delay});
+  while (now_ - path.recent.front().at > swing_memory) path.recent.pop_front();
+  const auto [trough, peak] = std::ranges::minmax(path.recent, {}, &Path::Sample::delay);
+  if (peak.delay - trough.delay > least_swing) path.delay = trough.delay;
+}
+
 // False if no path has been heard of lately.
 bool Governor::measure_queue(std::span<const PathDelay> delays) {
-  for (const PathDelay& sample : delays) {
-    Path& path = paths_[sample.path];
-    path.delay = choker::to_seconds(sample.queueing);
-    path.heard_at = now_;
-    path.one_way = sample.one_way;
-  }
+  for (const PathDelay& sample : delays) hear(sample);
   std::erase_if(paths_,
                 [&](const auto& each) { return now_ - each.second.heard_at > path_kept_for; });
 
@@ -202,7 +213,8 @@ void Governor::drain_link(const UplinkReading& reading, double span) {
   // Above the least rate, or no link would ever seem idle at that one.
   drain_->capacity = std::max({drain_->capacity, surely_delivered(), 2 * least_rate});
   drain_->longest_delay = std::max(drain_->longest_delay, least_delay_);
-  const bool link_has_slowed = queue_ > 2 * target_queue() && just_delivered_ < 0.75 * rate_;
+  const bool link_has_slowed =
+      queue_ > 2 * target_queue() && just_delivered_ + unevenness_ / 2 < 0.75 * rate_;
   if (link_has_slowed) {
     drain_->left_idle = 0;
     if (!is_yielding())
@@ -230,16 +242,18 @@ void Governor::drain_link(const UplinkReading& reading, double span) {
   } else if (drain_->shared_for > drain_->trial_due) {
     drain_->trial_due += trial_interval;
     trial_ = Trial{now_ + trial_length, least_delay_};
-    rate_ = std::max(capacity_, 2 * rate_);
+    rate_ = std::max(capacity_, rate_);  // more would fill even a link that is free
   }
 }
 
 // A link that is taken answers with a longer queue, or by not carrying what we send.
-void Governor::try_link() {
+void Governor::try_link(const UplinkReading& reading) {
+  trial_->delivered += static_cast<double>(reading.delivered);
   const bool queue_grew = least_delay_ > trial_->delay_before + 1.5 * clear_change;
   if (!queue_grew && now_ < trial_->ends_at) return;
+  const bool was_carried = trial_->delivered > 0.75 * rate_ * trial_length;
   trial_.reset();
-  if (!queue_grew && just_delivered_ > 0.85 * rate_) return excuse_delay();
+  if (!queue_grew && was_carried) return excuse_delay();
   rate_ = std::max(least_share * capacity_, least_rate);
 }
 

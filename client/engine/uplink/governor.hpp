@@ -7,6 +7,7 @@
 #pragma once
 
 #include <cstdint>
+#include <deque>
 #include <optional>
 #include <span>
 #include <unordered_map>
@@ -49,6 +50,11 @@ class Governor {
  private:
   // All times are in seconds, and rates in bytes a second.
   struct Path {
+    struct Sample {
+      double at;
+      double delay;
+    };
+    std::deque<Sample> recent;
     double delay = 0;
     double calm_delay = 0;  // when the queue was last short
     double heard_at = 0;
@@ -70,10 +76,12 @@ class Governor {
   struct Trial {
     double ends_at = 0;
     double delay_before = 0;
+    double delivered = 0;
   };
 
   [[nodiscard]] double target_queue() const;
   [[nodiscard]] double certain_queue() const;
+  void hear(const PathDelay& sample);
   bool measure_queue(std::span<const PathDelay> delays);
   bool stands_aside();
   void follow_capacity(bool held_back, double span);
@@ -81,7 +89,7 @@ class Governor {
   [[nodiscard]] bool rose_on_all_paths() const;
   void fill_link(const UplinkReading& reading, double span);
   void drain_link(const UplinkReading& reading, double span);
-  void try_link();
+  void try_link(const UplinkReading& reading);
   void excuse_delay();
   [[nodiscard]] double steered_rate() const;
   [[nodiscard]] double surely_delivered() const;
