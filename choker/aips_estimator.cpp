@@ -15,6 +15,7 @@ constexpr std::size_t fewest_speeds = 4;
 constexpr double least_class_ratio = 2;
 // Download speeds differ less than upload speeds, since the classes also serve each other.
 constexpr double least_progress_ratio = 1.25;
+constexpr double most_progress_of_fast = 3;
 constexpr int arrivals_window_rounds = 360;
 constexpr std::size_t most_departed = 500;
 // One that connects after us, with less than this of the file, has just arrived.
@@ -23,8 +24,6 @@ constexpr int settling_rounds = 12;
 constexpr int splits_failed_to_give_up = 3;
 constexpr int flow_memory_rounds = 12;
 constexpr double new_estimate_weight = 0.4;
-// Between BEP 3's five and libtorrent's eight.
-constexpr double stock_slots = 6;
 constexpr std::size_t fewest_stock_slots = 3;
 // Without a margin, equal peers would drive each other ever wider.
 constexpr double outbidding_margin = 1.2;
@@ -37,6 +36,10 @@ double median_of(std::vector<double>& values) {
   std::nth_element(values.begin(), middle, values.end());
   if (values.size() % 2 == 1) return *middle;
   return (*middle + *std::max_element(values.begin(), middle)) / 2;
+}
+
+double mean_of(const std::vector<double>& values) {
+  return std::reduce(values.begin(), values.end()) / static_cast<double>(values.size());
 }
 
 double smoothed(double before, double measured) {
@@ -161,16 +164,21 @@ std::vector<AipsEstimator::Record*> AipsEstimator::downloaders_seen() {
 
 double AipsEstimator::speed_of(const Record& record) const {
   const Rate slot{record.upload.rate(owner_.settings().round)};
-  return (record.speaks_plx ? capacity_behind(slot) : slot * stock_slots).bytes_per_second;
+  if (!record.speaks_plx) return (slot * stock_slots_).bytes_per_second;
+  // Its trials and spare upload come as a trickle, which is no slot's worth.
+  if (slot.over(owner_.settings().round) < 2 * block_size) return 0;
+  return capacity_behind(slot).bytes_per_second;
 }
 
 void AipsEstimator::measure_stock_slots() {
   std::vector<double> slots;
   double stock = 0;
   double all = 0;
+  std::vector<double> progress;
   for (const Record& record : present_) {
     if (record.watched_from == never) continue;
     ++all;
+    if (record.progress > 0) progress.push_back(record.progress);
     if (record.speaks_plx) continue;
     ++stock;
     if (const double rate = record.upload.rate(owner_.settings().round); rate > 0)
@@ -178,6 +186,14 @@ void AipsEstimator::measure_stock_slots() {
   }
   usual_slot_ = {slots.size() >= fewest_stock_slots ? median_of(slots) : 0};
   stock_share_ = stock / std::max(all, 1.0);
+  // Among uTP connections a TCP one takes several slots' worth. But on the whole, peers upload no
+  // more than the swarm downloads.
+  if (slots.size() < fewest_stock_slots || progress.empty()) return;
+  const double download = mean_of(progress) * static_cast<double>(owner_.torrent().piece_size);
+  const double slots_filled = download / mean_of(slots);
+  // Far under one, the peers do not announce what they get.
+  stock_slots_ =
+      slots_filled < 0.5 ? most_stock_slots : std::clamp(slots_filled, 1.0, most_stock_slots);
 }
 
 // A stock peer gives a whole slot to whoever is among its best, so a little more than its other
@@ -213,8 +229,13 @@ void AipsEstimator::classify(const std::vector<Record*>& records, const SpeedSpl
   }
   if (by_progress.fast <= least_progress_ratio * by_progress.slow) return;
   for (Record* record : records) {
-    if (record->speed == SpeedClass::unknown && record->progress > 0)
-      record->speed = by_progress.classify(record->progress);
+    // One far ahead of the fast class owes that to something other than its upload.
+    if (record->speed != SpeedClass::unknown || record->progress == 0 ||
+        record->progress > most_progress_of_fast * by_progress.fast) {
+      continue;
+    }
+    const bool is_fast = record->progress > std::midpoint(by_progress.slow, by_progress.fast);
+    record->speed = is_fast ? SpeedClass::fast : SpeedClass::slow;
   }
 }
 

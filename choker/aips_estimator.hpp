@@ -62,6 +62,9 @@ class AipsEstimator {
   void prefetch_for(PeerId /*id*/) const {}
 
  private:
+  // Between BEP 3's five and libtorrent's eight.
+  static constexpr double most_stock_slots = 6;
+
   // The rate of a transfer while it runs, leaving out its pauses.
   struct Flow {
     double bytes = 0;
@@ -100,7 +103,8 @@ class AipsEstimator {
   Flow own_upload_;
   Time last_sent_ = never;
   Rate usual_slot_;
-  double stock_share_ = 0;  // of the downloaders among our neighbours
+  double stock_slots_ = most_stock_slots;  // how many of the rates that we get fill such a link
+  double stock_share_ = 0;                 // of the downloaders among our neighbours
   int reported_size_ = 0;
   double size_ = 0;
   int splits_failed_ = 0;  // in a row

@@ -114,7 +114,11 @@ void Plxu::on_sent(const Peer& peer, PieceIndex piece, Bytes bytes) {
   }
   if (!peer.unchoked || peer.sent < peer.limit) return;
   // A choke would throw away its requests.
-  if (const auto weaker = std::exchange(books(peer).fallback, {})) serve(peer, *weaker);
+  if (const auto weaker = std::exchange(books(peer).fallback, {})) {
+    serve(peer, *weaker);
+  } else {
+    spread_.requests_dropped(peer.id);
+  }
   refill_slot();
   refill_idle_seed();
 }
@@ -182,7 +186,7 @@ void Plxu::decide() {
 
   host().uplink.update(now(), torrent().key, takers);
   slots_ = static_cast<int>(width() * host().uplink.slots_of(torrent().key));
-  grant(seeding() ? seeding_claims() : trading_claims());
+  grant(seeding() ? seeding_claims(takers) : trading_claims());
   make_room();
   walk_if_due();
   decision_due_ = now() + settings().round / decisions_per_round;

@@ -50,6 +50,8 @@ class Plxu : public WalkingChoker {
   virtual Claims trading_claims();
   // By what the link's number of slots is multiplied.
   [[nodiscard]] virtual double width() const { return 1; }
+  // What it takes to see whether this stranger gives back.
+  [[nodiscard]] virtual Bytes trial_size(const Peer& /*peer*/) const { return block_size; }
 
  private:
   // Not less, or the requests of a peer that cannot pay would wait so long as to hold up its
@@ -114,7 +116,8 @@ class Plxu : public WalkingChoker {
   void make_room();
 
   // plxu_claims.cpp
-  Claims seeding_claims();
+  Claims seeding_claims(int takers);
+  [[nodiscard]] double seeding_rank(const Peer& peer) const;
   void hurry_nearest_to_done(std::vector<Claim>& granted) const;
   void count_unpaid_time();
   [[nodiscard]] double unwillingness(const Peer& peer) const;
@@ -122,6 +125,7 @@ class Plxu : public WalkingChoker {
   [[nodiscard]] Claim weak_claim(const Peer& peer, Bytes room) const;
   [[nodiscard]] Bytes paid(const Peer& peer) const;
   [[nodiscard]] Bytes got_elsewhere(const Peer& peer) const;
+  [[nodiscard]] bool is_served_by_others(const Peer& peer) const;
   [[nodiscard]] Bytes doublings_since(Time start) const;
   [[nodiscard]] Bytes slot_round() const;
   [[nodiscard]] double turn(const Peer& peer) const;

@@ -59,18 +59,13 @@ void PlxuAips::on_swarm_reported(int /*seeds*/, int downloaders) {
 Plxu::Claims PlxuAips::trading_claims() {
   Claims claims = Plxu::trading_claims();
   claims.exploring_slots = exploring_slots_;
-  if (width() <= 1 || settings().strict) return claims;
-
-  // A stock peer does not notice a trial of one block. It must see a slot's worth for a period.
-  const Bytes trial = estimator_.usual_slot().over(settings().period());
-  for (const Claim& claim : claims.weak) {
-    const Peer& peer = *claim.peer;
-    const Bytes room = trial + 2 * peer.verified - peer.sent;
-    if (peer.speaks_plx || !peer.interesting || room <= 0) continue;
-    const double rank = (peer.unchoked ? 0 : 2) + random().fraction();
-    claims.gifts.push_back({&peer, Reason::probe, rank, room});
-  }
   return claims;
+}
+
+// A stock peer does not notice a trial of one block. It ranks what it got in the last 1.5 rounds.
+Bytes PlxuAips::trial_size(const Peer& peer) const {
+  if (peer.speaks_plx || width() <= 1 || settings().strict) return block_size;
+  return std::max(block_size, estimator_.usual_slot().over(settings().round * 3 / 2));
 }
 
 }  // namespace plexus::choker

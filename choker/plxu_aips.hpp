@@ -23,6 +23,7 @@ class PlxuAips final : public Plxu {
   void on_swarm_reported(int seeds, int downloaders) override;
   Claims trading_claims() override;
   [[nodiscard]] double width() const override;
+  [[nodiscard]] Bytes trial_size(const Peer& peer) const override;
 
   [[nodiscard]] double exploring_share() const;
 

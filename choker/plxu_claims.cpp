@@ -15,8 +15,9 @@ namespace {
 constexpr Bytes earned_per_byte_paid = 2;
 // A piece that we see passed on stands for several copies that we do not see.
 constexpr Bytes earned_per_byte_spread = 4;
-// Less than this is bait, not payment.
+// Less than either is bait, not payment.
 constexpr Bytes most_owed_per_byte_paid = 8;
+constexpr Bytes least_paid_per_round = 2 * block_size;
 // Progress is easily faked. If it earned more, a few seeds could keep up each other's trust.
 constexpr Bytes progress_per_byte_earned = 3;
 constexpr Bytes pieces_on_a_word = 8;
@@ -27,7 +28,8 @@ constexpr int rounds_to_pay = 2;
 constexpr int slowness_to_forget = 10;
 constexpr Bytes most_pieces_unannounced = 8;  // some clients begin many at once
 
-constexpr double nearly_done_weight = 3;
+constexpr double nearly_done_weight = 6;
+constexpr Bytes our_supply_per_byte_to_hurry = 2;
 // Of one slot. On a slower link the others' blocks come too seldom to steer the pacing by.
 constexpr Rate least_rate_to_hurry{2.5 * block_size};
 
@@ -43,6 +45,10 @@ Bytes Plxu::paid(const Peer& peer) const {
 // Downloaders prefer those who give, so progress that did not come from us is a sign of giving.
 Bytes Plxu::got_elsewhere(const Peer& peer) const {
   return std::max<Bytes>(peer.pieces * torrent().piece_size - peer.sent, 0);
+}
+
+bool Plxu::is_served_by_others(const Peer& peer) const {
+  return got_elsewhere(peer) > std::max(4 * torrent().piece_size, torrent().size / 5);
 }
 
 // What one slot carries in a round.
@@ -92,13 +98,17 @@ Plxu::Claim Plxu::weak_claim(const Peer& peer, Bytes room) const {
   if (seeding() || paid(peer) == 0) {
     claim.rank = behind_the_rest * (doubt < 1 ? 1 : 2) + turn(peer);
   } else {
-    // A partner's claim weakens by degrees. One within its earnings waits for a slot of its own.
-    const double beyond = static_cast<double>(std::max(books(peer).trade->sent, peer.sent)) /
-                          static_cast<double>(earned_per_byte_paid * paid(peer));
-    claim.rank = beyond < 1 ? behind_the_rest / 2 : beyond / (peer.unchoked ? 1.25 : 1);
-    // One that is far behind is served by nobody, and what it paid was likely bait.
-    if (2 * peer.pieces >= pieces_held()) {
-      claim.weight = std::max(std::pow(std::max(beyond, 1.0), -2), weak_weight);
+    const double owed_per_byte_paid =
+        static_cast<double>(std::max(books(peer).trade->sent, peer.sent)) /
+        static_cast<double>(paid(peer));
+    // One within its earnings waits for a slot of its own.
+    claim.rank = owed_per_byte_paid < earned_per_byte_paid
+                     ? behind_the_rest / 2
+                     : owed_per_byte_paid / (peer.unchoked ? 1.25 : 1);
+    // A partner that keeps paying is carried, and its claim weakens by degrees.
+    if (peer.receive_rate.over(settings().round) >= least_paid_per_round) {
+      const double excess = std::max(owed_per_byte_paid / most_owed_per_byte_paid, 1.0);
+      claim.weight = std::max(std::pow(excess, -2), weak_weight);
     }
   }
   claim.weight *= std::pow(weak_weight, doubt);
@@ -117,7 +127,7 @@ Plxu::Claims Plxu::trading_claims() {
     const Bytes word = known.introduced ? slot_round() / 4 : 0;
     // Only a peer that has something we want can repay a trial.
     const Bytes trial = use_.trials && short_of_partners_ && peer.interesting
-                            ? block_size * (1 + doublings_since(known.trade->opened))
+                            ? trial_size(peer) * (1 + doublings_since(known.trade->opened))
                             : 0;
     if (payment > 0 && earned + block_size > 0) {
       // A peer keeps its slot until another is owed much more; each choke scatters half pieces.
@@ -157,11 +167,20 @@ std::optional<Reason> Plxu::trust(const Peer& peer) const {
   return std::nullopt;
 }
 
+// A main source starts with those furthest behind, who have the most upload still to give. Any
+// other seed starts with those nearest to done: in a swarm short of upload, keeping all level would
+// have none finish.
+double Plxu::seeding_rank(const Peer& peer) const {
+  const Bytes lacking = torrent().size - peer.pieces * torrent().piece_size;
+  const Bytes rank = spread_.is_main_source() ? peer.sent + got_elsewhere(peer) : lacking;
+  return static_cast<double>(rank - (peer.unchoked ? slot_round() : 0));
+}
+
 // Nobody can pay a seed, so even one that would not pay before keeps the weakest of claims.
-Plxu::Claims Plxu::seeding_claims() {
+Plxu::Claims Plxu::seeding_claims(int takers) {
   Claims claims;
-  // So much progress from elsewhere earns the last of the earned places.
-  const Bytes telling = std::max(4 * torrent().piece_size, torrent().size / 5);
+  // Holding back a stranger would then only delay its own upload.
+  const bool serves_all_alike = !spread_.is_main_source() && takers <= slots_;
   for_each_peer([&](const Peer& peer) {
     if (!peer.interested) return;
     DrainCap& cap = drain(peer);
@@ -170,13 +189,11 @@ Plxu::Claims Plxu::seeding_claims() {
     if (room <= 0) return;
 
     if (const auto reason = trust(peer)) {
-      // Those furthest behind first: they have the most upload still to give.
-      const Bytes held = peer.sent + got_elsewhere(peer) - (peer.unchoked ? slot_round() : 0);
-      claims.earned.push_back({&peer, *reason, static_cast<double>(held), room});
+      claims.earned.push_back({&peer, *reason, seeding_rank(peer), room});
       return;
     }
     if (settings().strict) return;
-    if (use_.evidence && got_elsewhere(peer) > telling && unwillingness(peer) < 1) {
+    if (use_.evidence && is_served_by_others(peer) && unwillingness(peer) < 1) {
       claims.earned.push_back({&peer, Reason::spare, behind_the_rest + turn(peer), room});
       return;
     }
@@ -187,7 +204,8 @@ Plxu::Claims Plxu::seeding_claims() {
     if (use_.trials && spread_.is_main_source() && trial > 0 && unwillingness(peer) < 1) {
       claims.gifts.push_back({&peer, Reason::probe, turn(peer), std::min(trial, room)});
     }
-    claims.weak.push_back(weak_claim(peer, room));
+    Claim& claim = claims.weak.emplace_back(weak_claim(peer, room));
+    if (serves_all_alike) claim.weight /= weak_weight;
   });
   short_of_partners_ = std::ssize(claims.earned) < 2 * host().uplink.slots();
   return claims;
@@ -196,9 +214,14 @@ Plxu::Claims Plxu::seeding_claims() {
 // Where a seed is most of its takers' supply, equal shares would have them all finish last.
 void Plxu::hurry_nearest_to_done(std::vector<Claim>& granted) const {
   if (!seeding() || granted.empty() || host().uplink.rate_per_slot() < least_rate_to_hurry) return;
+  Bytes lead = 0;
+  for (const Claim& claim : granted)
+    lead += claim.peer->sent - our_supply_per_byte_to_hurry * got_elsewhere(*claim.peer);
+  if (lead <= 0) return;
   Claim& nearest =
       *std::ranges::max_element(granted, {}, [](const Claim& claim) { return claim.peer->pieces; });
-  if (nearest.peer->sent > got_elsewhere(*nearest.peer)) nearest.weight *= nearly_done_weight;
+  // With few others to pass pieces to, even one that spreads soon outruns its trust.
+  nearest.weight = nearly_done_weight * (books(*nearest.peer).spread > 0 ? 1 : nearest.weight);
 }
 
 }  // namespace plexus::choker

@@ -10,6 +10,8 @@ namespace plexus::choker {
 namespace {
 
 constexpr int fewest_weak_slots = 2;
+// With fewer, fast peers finish among themselves and leave the slow a swarm with little upload.
+constexpr int carried_per_slot = 2;
 // libtorrent takes 200 connections by default.
 constexpr int crowded_from = 180;
 constexpr int periods_before_eviction = 10;
@@ -41,8 +43,9 @@ struct Plxu::Bid {
 // How many weak claims may be served, if the last has this weight.
 int Plxu::weak_slots(int free_slots, double weight, bool any_earned) const {
   if (!use_.spare) return 0;
-  if (host().uplink.is_paced() || weight > weak_weight)
-    return std::max(free_slots, fewest_weak_slots);
+  const bool paced = host().uplink.is_paced();
+  if (paced && weight > weak_weight) return std::max(free_slots, carried_per_slot * slots_);
+  if (paced || weight > weak_weight) return std::max(free_slots, fewest_weak_slots);
   // Weights do not hold, so whoever fills a slot of a full link takes a share from the others.
   return any_earned && host().uplink.at_limit() ? std::min(free_slots, extra_slots_) : free_slots;
 }
@@ -77,7 +80,9 @@ void Plxu::grant(const Claims& claims) {
   hurry_nearest_to_done(granted);
   for (const Claim& claim : granted) serve(*claim.peer, claim);
   for_each_peer([&](const Peer& peer) {
-    if (!is_granted[peer.id.slot]) choke(peer);
+    if (is_granted[peer.id.slot]) return;
+    if (peer.unchoked) spread_.requests_dropped(peer.id);
+    choke(peer);
   });
 
   const auto waits = [&](const Claim& claim) { return !is_granted[claim.peer->id.slot]; };

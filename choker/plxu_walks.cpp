@@ -94,6 +94,9 @@ void Plxu::walk_if_due() {
 void Plxu::on_introduction(const Introduction& introduction) {
   // A seed offers no exchange, so only the answers to its own walks count.
   if (seeding() && introduction.kind != MessageKind::lxr) return;
+  // Where few speak px_plx nobody names them, and a seed would put all their partners before them.
+  if (seeding() && is_served_by_others(introduction.messenger))
+    books(introduction.messenger).introduced = true;
   if (const Peer* peer = find(introduction.candidate)) {
     welcome(*peer, introduction.messenger);
   } else if (reach(introduction)) {

@@ -6,6 +6,8 @@ namespace {
 // With more, a piece that we send is likely to come from another source too.
 constexpr int most_from_others_per_piece = 3;
 constexpr std::size_t most_pieces_held_back = 1024;  // remembered for one peer
+// libtorrent asks again every round trip or two, and a piece waits some seconds for its turn.
+constexpr int most_repeats_refused = 12;
 
 }  // namespace
 
@@ -20,6 +22,8 @@ bool SpreadWatch::settle(PieceIndex piece) {
 
 void SpreadWatch::sent(const Peer& to, PieceIndex piece, Time now) {
   if (!is_main_source_) return;
+  if (const auto taker = takers_.find(piece); taker != takers_.end() && taker->second.peer == to.id)
+    --taker->second.blocks_due;
   if (!settle(piece)) {
     ++first_from_us_;
     carriers_[piece] = {to.id, to.endpoint.address.network(), now};
@@ -52,12 +56,29 @@ bool SpreadWatch::holds_back(PeerId from, PieceIndex piece, Bytes offset, int pi
     if (!held_back_.empty()) held_back_ = decltype(held_back_)();
     return false;
   }
-  if (takers_.try_emplace(piece, from).first->second == from) return false;
+  Taker& taker = takers_.try_emplace(piece, Taker{from}).first->second;
+  if (taker.peer == from) {
+    ++taker.blocks_due;
+    return false;
+  }
   auto& known = held_back_[from.slot];
   if (known.size() > most_pieces_held_back) known.clear();
-  const auto [first_block, is_new] = known.try_emplace(piece, offset);
-  if (!is_new && first_block->second == offset) first_block->second.reset();
-  return first_block->second.has_value();
+  const auto [entry, is_new] = known.try_emplace(piece, Refusal{offset});
+  Refusal& refusal = entry->second;
+  if (!is_new && !refusal.overruled && refusal.first_block == offset)
+    refusal.overruled = taker.blocks_due <= 0 || ++refusal.repeats > most_repeats_refused;
+  return !refusal.overruled;
+}
+
+void SpreadWatch::left(PeerId peer) {
+  held_back_.erase(peer.slot);
+  requests_dropped(peer);
+}
+
+void SpreadWatch::requests_dropped(PeerId peer) {
+  std::erase_if(takers_, [&](const auto& entry) {
+    return entry.second.peer == peer && entry.second.blocks_due > 0;
+  });
 }
 
 }  // namespace plexus::choker

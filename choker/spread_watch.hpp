@@ -1,6 +1,5 @@
 #pragma once
 
-#include <optional>
 #include <unordered_map>
 #include <vector>
 
@@ -21,9 +20,12 @@ class SpreadWatch {
   PeerId announced(const Peer& by, PieceIndex piece, Time since);
   // Due for each request. True if another peer was given the piece, while some of the torrent's
   // `pieces` have yet to go out. A peer that asks again for the same block gets its way: it may
-  // have no other source, and some clients ask for nothing else until then.
+  // have no other source, and some clients ask for nothing else until then. It must ask more often
+  // while the first copy is still going out, since the link has that to do.
   bool holds_back(PeerId from, PieceIndex piece, Bytes offset, int pieces);
-  void left(PeerId peer) { held_back_.erase(peer.slot); }
+  // The peer has gone, or was choked: the pieces that it still awaited are free for others to take.
+  void requests_dropped(PeerId peer);
+  void left(PeerId peer);
   [[nodiscard]] bool is_main_source() const { return is_main_source_; }
 
  private:
@@ -33,14 +35,24 @@ class SpreadWatch {
     Time last_sent;
   };
 
+  // The peer that asked for a piece first.
+  struct Taker {
+    PeerId peer;
+    int blocks_due = 0;
+  };
+
+  struct Refusal {
+    Bytes first_block;
+    int repeats = 0;
+    bool overruled = false;
+  };
+
   bool settle(PieceIndex piece);
 
   std::unordered_map<PieceIndex, Carrier> carriers_;
-  std::vector<bool> settled_;                      // pieces that can show nothing more
-  std::unordered_map<PieceIndex, PeerId> takers_;  // who asked first
-  // By slot, the first block that was held back of each piece; none once the peer insisted.
-  std::unordered_map<std::uint32_t, std::unordered_map<PieceIndex, std::optional<Bytes>>>
-      held_back_;
+  std::vector<bool> settled_;  // pieces that can show nothing more
+  std::unordered_map<PieceIndex, Taker> takers_;
+  std::unordered_map<std::uint32_t, std::unordered_map<PieceIndex, Refusal>> held_back_;  // by slot
   int first_from_us_ = 0;
   int first_from_others_ = 0;
   bool is_main_source_ = true;

@@ -200,8 +200,10 @@ TEST_CASE("AIPS gives more widely where that still outbids the stock neighbours"
   add_givers(rig, 30, neighbours_slot, speak_plx);
   rig.run(3 * one_period);
   CHECK(estimate_of(rig, "slots") == static_cast<double>(slots));
-  CHECK(rig.unchoked().size() >= slots);
-  CHECK(rig.unchoked().size() <= slots + 2);
+  const auto in_slots = rig.choker->peers_where(
+      [](const Peer& peer) { return peer.unchoked && peer.reason != Reason::spare; });
+  // One that gives 5 KiB/s soon outruns its earnings.
+  if (neighbours_slot > 5) CHECK(in_slots.size() == slots);
 }
 
 TEST_CASE("AIPS judges links and not slots") {
@@ -215,14 +217,25 @@ TEST_CASE("AIPS judges links and not slots") {
   CHECK(estimate_of(rig, "bandwidth_ratio") == Approx(1024.0 / 240).epsilon(0.02));
 }
 
-TEST_CASE("plxu-aips tries a stock peer with a period's worth of a slot where it gives widely") {
+TEST_CASE("AIPS does not take a stock peer for faster than the swarm's downloads allow") {
+  Rig rig("aips", {.upload = kib_per_second(1024)});
+  // Each gives us 128 KiB/s and gains 256 KiB/s, so it has two such slots and not six.
+  const auto peers = add_givers(rig, 12, 128);
+  for (int round = 1; round <= 30; ++round) {
+    for (const PeerId id : peers) rig.choker->peer_progressed(rig.now, id, 100 + 10 * round);
+    rig.run(one_round);
+  }
+  CHECK(estimate_of(rig, "bandwidth_ratio") == Approx(4).epsilon(0.05));
+}
+
+TEST_CASE("plxu-aips tries a stock peer with 1.5 rounds' worth of a slot where it gives widely") {
   Rig rig("plxu-aips", {.tuning = {{"spare", 0}}, .upload = kib_per_second(1024), .paced = true});
   add_givers(rig, 6, 40);
   rig.run(3 * one_period);
   const PeerId stock = rig.add({.speaks_plx = false});
   const PeerId plexus = rig.add();
-  rig.run(2 * one_period);
-  CHECK(rig.peer(stock).sent == Approx(kib_per_second(40).over(one_period)).epsilon(0.1));
+  rig.run(2 * one_round);
+  CHECK(rig.peer(stock).sent == Approx(kib_per_second(40).over(one_period / 2)).epsilon(0.1));
   CHECK(rig.peer(plexus).sent <= 2 * block_size);
 }
 

@@ -13,6 +13,13 @@ void introduce_to_seed(Rig& rig, PeerId candidate) {
   rig.deliver(walk.peer, {MessageKind::lxr, walk.message.walk, 0, rig.peer(candidate).endpoint});
 }
 
+// Pieces that the seed never sent turn up at a neighbour.
+void show_other_sources(Rig& rig) {
+  const PeerId witness = rig.add({.interested = false});
+  for (PieceIndex piece = 100; piece < 120; ++piece)
+    rig.choker->peer_announced(rig.now, witness, piece);
+}
+
 Bytes sent_over(Rig& rig, const std::vector<PeerId>& ids, Duration span) {
   const Bytes before = rig.sent_to(ids);
   rig.run(span);
@@ -254,14 +261,16 @@ TEST_CASE("a neighbour brings walks only as fast as it pays") {
   CHECK(answers_to(baiter) == 2);
 }
 
-TEST_CASE("a partner's share falls by degrees as it goes beyond what it has earned") {
+TEST_CASE("a partner that keeps paying is carried by degrees and one that baits is not") {
   Rig rig("plxu", {.paced = true});
   rig.add_many(3, {.gives = kib_per_second(200)});
-  const PeerId slow = rig.add({.gives = kib_per_second(20), .pieces = 50'000});
+  const PeerId slow = rig.add({.gives = kib_per_second(20)});
+  const PeerId slower = rig.add({.gives = kib_per_second(4)});
+  const PeerId baiter = rig.add({.gives = kib_per_second(2)});
   rig.run(4 * one_period);
-  const double times_its_gift = share_of_link(rig, {slow}, 4 * one_period) * 500 / 20;
-  CHECK(times_its_gift > 2.5);
-  CHECK(times_its_gift < 4);
+  CHECK(share_of_link(rig, {slow}, one_period) > 0.2);
+  CHECK(share_of_link(rig, {slower}, one_period) == Approx(0.06).margin(0.02));
+  CHECK(share_of_link(rig, {baiter}, one_period) < 0.02);
 }
 
 TEST_CASE("a crowded peer drops those who have long given nothing") {
@@ -316,12 +325,9 @@ TEST_CASE("a seed with better takers gives a stuck stranger a few pieces ever mo
 TEST_CASE("a seed among other seeds takes no piece that turns up for a sign of spreading") {
   Rig rig("plxu", {.seeding = true, .strict = true, .pieces = 1000});
   const PeerId free_rider = rig.add({.speaks_plx = false});
-  const PeerId witness = rig.add({.interested = false});
-  for (PieceIndex piece = 100; piece < 120; ++piece) {
-    rig.choker->peer_announced(rig.now, witness, piece);
-  }
+  show_other_sources(rig);
   rig.choker->payload_sent(rig.now, free_rider, 5, Rig::piece_size);
-  rig.choker->peer_announced(rig.now, witness, 5);
+  rig.choker->peer_announced(rig.now, rig.add({.interested = false}), 5);
   CHECK(sent_over(rig, {free_rider}, one_period) == 0);
 }
 
@@ -346,6 +352,53 @@ TEST_CASE(
   CHECK_FALSE(declines(0, 1, 0));
 }
 
+TEST_CASE("a piece that is still going out is declined again until its taker leaves") {
+  Rig rig("plxu", {.seeding = true, .pieces = 3, .paced = true});
+  const auto peers = rig.add_many(3, {.pieces = 0});
+  REQUIRE_FALSE(rig.choker->declines(peers[0], 0, 0));
+  int refusals = 0;
+  while (refusals < 100 && rig.choker->declines(peers[1], 0, 0)) ++refusals;
+  CHECK(refusals == 13);
+  CHECK(rig.choker->declines(peers[2], 0, 0));
+  rig.remove(peers[0]);
+  CHECK_FALSE(rig.choker->declines(peers[2], 0, 0));
+}
+
+TEST_CASE("a main source starts with those furthest behind and another seed with those ahead") {
+  Rig rig("plxu", {.seeding = true, .strict = true, .pieces = 10'000, .paced = true});
+  const bool among_seeds = GENERATE(false, true);
+  if (among_seeds) show_other_sources(rig);
+  std::vector<PeerId> partners;
+  for (std::uint32_t number = 1; number <= 20; ++number) {
+    const Endpoint endpoint = endpoint_of(50 + number);
+    rig.host->ledger.open({endpoint.address.host()}, rig.now)->confirmed = Rig::piece_size;
+    partners.push_back(rig.add({.pieces = static_cast<int>(400 * number), .endpoint = endpoint}));
+  }
+  rig.run(one_round);
+  CHECK(rig.peer(partners.front()).unchoked != among_seeds);
+  CHECK(rig.peer(partners.back()).unchoked == among_seeds);
+}
+
+TEST_CASE("a seed among other seeds holds a stranger back only if it is short of slots") {
+  Rig rig("plxu", {.seeding = true, .pieces = 10'000, .paced = true});
+  show_other_sources(rig);
+  const int served_by_others = GENERATE(3, 12);
+  rig.add_many(served_by_others, {.interesting = false, .pieces = 5000, .announces = true});
+  const PeerId stranger = rig.add({.interesting = false, .pieces = 0, .announces = true});
+  rig.run(one_round);
+  CHECK(share_of_link(rig, {stranger}, one_period) ==
+        Approx(served_by_others == 3 ? 0.25 : 0).margin(0.02));
+}
+
+TEST_CASE("a seed credits the peer that answers its walk if others serve that peer") {
+  Rig rig("plxu", {.seeding = true, .pieces = 1000, .paced = true});
+  const int pieces = GENERATE(10, 500);
+  const PeerId messenger = rig.add({.pieces = pieces, .announces = true});
+  introduce_to_seed(rig, rig.add({.speaks_plx = false, .interested = false}));
+  rig.run(one_round);
+  CHECK((rig.peer(messenger).reason == Reason::introduced) == (pieces == 500));
+}
+
 TEST_CASE("a seed whose link was never full declines nothing") {
   Rig rig("plxu", {.seeding = true, .pieces = 3, .host = make_host({}, {})});
   for (const PeerId id : rig.add_many(3, {.pieces = 0}))
@@ -359,7 +412,7 @@ TEST_CASE("a seed hurries the taker nearest to done only if it is that one's mai
   rig.add_many(2, {.pieces = 0, .announces = true});
   rig.run(one_period);
   CHECK(share_of_link(rig, {ahead}, one_round) ==
-        Approx(from_others == 1 ? 0.6 : 0.33).margin(0.1));
+        Approx(from_others == 1 ? 0.75 : 0.33).margin(0.1));
 }
 
 TEST_CASE("a slow seed offers starter pieces to a few at a time and moves on from idlers") {

@@ -25,6 +25,11 @@ double share_held(const Scenario& scenario, const std::string& cohort,
   return mean_over_seeds(scenario, choker, cohort, Measure::held);
 }
 
+std::vector<std::string> small_uneven() {
+  return {"fastest.count=40", "fast.count=40", "slow.count=40", "slowest.count=40",
+          "free-riders.count=18"};
+}
+
 }  // namespace
 
 TEST_CASE("under plxu free-riders starve and honest peers finish sooner") {
@@ -74,9 +79,12 @@ TEST_CASE("two slow seeds do not keep up each other's trust in free-riders") {
   CHECK(time_against_stock(scenario) < 1.05);
 }
 
+TEST_CASE("in an uneven swarm fast peers carry slow ones and the mean is no worse than stock's") {
+  CHECK(time_against_stock(load_scenario("uneven", {small_uneven()})) < 1.05);
+}
+
 TEST_CASE("in an uneven swarm the walks bring fast peers together and starve free-riders") {
-  std::vector<std::string> changes{"fastest.count=40", "fast.count=40", "slow.count=40",
-                                   "slowest.count=40", "free-riders.count=18"};
+  std::vector<std::string> changes = small_uneven();
   const Run with = simulate(load_scenario("uneven", {changes}), "plxu");
   changes.emplace_back("tuning.walks=0");
   const Run without = simulate(load_scenario("uneven", {changes}), "plxu");
