@@ -112,6 +112,19 @@ TEST_CASE("the governor gives way to the house and keeps a little and comes back
   check_full_and_quick(link, 30, 0.9);
 }
 
+TEST_CASE("the governor gives way to a sudden upload that paths report at different times") {
+  ModelLink link = any_link();
+  link.longest_queue = 1;
+  link.peers[1].heard_every = 3;
+  link.peers[2].heard_every = 5;
+  link.run(GENERATE(20.0, 20.2, 20.7));
+  link.house_uploads = true;
+  link.house_burst = 0.5;
+  link.run(10);
+  CAPTURE(link.capacity, link.peers[0].one_way);
+  CHECK(link.run(20).house_share > 0.7);
+}
+
 TEST_CASE("one peer's bloated link does not throttle the others") {
   ModelLink link = any_link();
   link.peers[0].elsewhere = ModelLink::bloat(1, 2, 7);

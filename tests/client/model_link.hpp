@@ -21,6 +21,7 @@ class ModelLink {
     // Delay that is not in our uplink, by the time.
     std::function<double(double)> elsewhere = [](double) { return 0.0; };
     double arrives_at = 0;
+    int heard_every = 1;  // readings, as when it gets few of the blocks
     double least_seen = 1e9;
     double smoothed = 0;
   };
@@ -36,6 +37,7 @@ class ModelLink {
   double download = 0;
   double loss_wait = 0;        // for which a lost packet holds back the acknowledgements behind it
   bool house_uploads = false;  // with one connection of a loss-based TCP
+  double house_burst = 0;      // the seconds of queue that its slow start makes within a second
   std::vector<Peer> peers;
   client::Governor governor;
 
@@ -116,6 +118,10 @@ class ModelLink {
       house_window_ *= 0.7;
       house_lost_at_ = now_;
     }
+    if (house_window_ < house_burst * capacity)
+      house_window_ += house_burst * capacity * step;
+    else
+      house_burst = 0;
     house_window_ += std::max(0.03 * capacity, 0.1 * house_window_) * step;
     return house_window_ / round_trip;
   }
@@ -143,6 +149,7 @@ class ModelLink {
       const double delay = parcel.waited + peer.elsewhere(now_) + 0.006 * random_.fraction();
       peer.least_seen = std::min(peer.least_seen, delay);
       peer.smoothed += (delay - peer.smoothed) * (peer.one_way || burst_period_ > 0 ? 0.5 : 0.05);
+      if (steps_heard_ / 10 % peer.heard_every != 0) continue;
       delays.push_back({static_cast<std::uint64_t>(&peer - peers.data()),
                         choker::from_seconds(std::max(0.0, peer.smoothed - peer.least_seen)),
                         peer.one_way});

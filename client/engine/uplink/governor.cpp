@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <utility>
 
 namespace plexus::client {
@@ -38,6 +39,8 @@ constexpr double empty_queue = 0.008;
 
 constexpr double least_swing = 0.05;
 constexpr double swing_memory = 0.8;  // longer, and our own queue would overshoot
+// A sudden queue shows on some paths before others, and must not pass for their calm meanwhile.
+constexpr double calm_memory = 1;
 constexpr double path_heard_for = 0.6;
 constexpr double path_kept_for = 60;
 
@@ -81,7 +84,7 @@ void Governor::take(const UplinkReading& reading) {
   long_delivered_ = toward(long_delivered_, delivered, span, long_rate_memory);
   unevenness_ = toward(unevenness_, std::abs(delivered - delivered_), span, long_rate_memory);
   received_ = toward(received_, static_cast<double>(reading.received) / span, span, rate_memory);
-  if (!measure_queue(reading.delays) || stands_aside()) return;
+  if (!measure_queue(reading.delays, span) || stands_aside()) return;
   if (queue_ <= certain_queue()) uncertain_at_ = now_;
   follow_capacity(reading.held_back, span);
   bool emptying = rate_ > 0 && now_ - emptied_at_ > emptying_interval;
@@ -143,7 +146,7 @@ void Governor::hear(const PathDelay& sample) {
 }
 
 // False if no path has been heard of lately.
-bool Governor::measure_queue(std::span<const PathDelay> delays) {
+bool Governor::measure_queue(std::span<const PathDelay> delays, double span) {
   for (const PathDelay& sample : delays) hear(sample);
   std::erase_if(paths_,
                 [&](const auto& each) { return now_ - each.second.heard_at > path_kept_for; });
@@ -160,25 +163,34 @@ bool Governor::measure_queue(std::span<const PathDelay> delays) {
   for (auto& [id, path] : paths_) {
     if (!is_heard(path)) continue;
     path.seasoned = path.seasoned || least->first || queue_ < target_queue() / 2;
-    if (queue_ <= target_queue()) path.calm_delay = path.delay - queue_;
+    if (queue_ > target_queue()) continue;
+    const double calm = path.delay - queue_;
+    path.calm_delay = std::min(calm, toward(path.calm_delay, calm, span, calm_memory));
   }
   return true;
 }
 
 bool Governor::rose_on_all_paths() const {
+  if (queue_ <= certain_queue()) return false;
+  const auto tells = [&](const Path& path) { return is_heard(path) && path.seasoned; };
+  double least_rise = std::numeric_limits<double>::infinity();
+  for (const auto& [id, path] : paths_) {
+    if (tells(path)) least_rise = std::min(least_rise, path.rise());
+  }
+  least_rise = std::max(least_rise, queue_);  // it is more if we excused some too soon
   int heard = 0;
   int alike = 0;
   bool one_way = false;
   for (const auto& [id, path] : paths_) {
-    if (!is_heard(path) || !path.seasoned) continue;
+    if (!tells(path)) continue;
     ++heard;
-    if (std::abs(path.delay - path.calm_delay - queue_) > queue_ / 3) continue;
+    if (std::abs(path.rise() - least_rise) > least_rise / 3) continue;
     ++alike;
     one_way = one_way || path.one_way;
   }
   // Our own download can fill the way back, which all round trips share too.
   const bool round_trips_tell = alike >= 2 && received_ < capacity_ / 2;
-  return queue_ > certain_queue() && 2 * alike > heard && (one_way || round_trips_tell);
+  return 2 * alike > heard && (one_way || round_trips_tell);
 }
 
 double Governor::steered_rate() const {

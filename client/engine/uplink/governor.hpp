@@ -60,6 +60,8 @@ class Governor {
     double heard_at = 0;
     bool one_way = false;
     bool seasoned = false;  // else its least delay may have had a queue in it
+
+    [[nodiscard]] double rise() const { return delay - calm_delay; }
   };
 
   // Lasts while the queue is too long, or is being emptied.
@@ -82,7 +84,7 @@ class Governor {
   [[nodiscard]] double target_queue() const;
   [[nodiscard]] double certain_queue() const;
   void hear(const PathDelay& sample);
-  bool measure_queue(std::span<const PathDelay> delays);
+  bool measure_queue(std::span<const PathDelay> delays, double span);
   bool stands_aside();
   void follow_capacity(bool held_back, double span);
   [[nodiscard]] bool is_heard(const Path& path) const;
