@@ -92,8 +92,9 @@ TEST_CASE("a folder that the real daemon wrote comes over with every setting acc
     old.call("torrent-add",
              {{"filename", space / (name + std::string(".torrent"))}, {"paused", true}});
     old.call("torrent-verify");
+    // Only the dates keep the order, and Transmission reads its clock once a second.
     const std::time_t added_at = std::time(nullptr);
-    REQUIRE(eventually([&] { return std::time(nullptr) > added_at; }));
+    REQUIRE(eventually([&] { return std::time(nullptr) > added_at + 1; }));
   }
   old.call("torrent-set", {{"ids", 1},
                            {"labels", {"tv"}},
@@ -132,7 +133,7 @@ TEST_CASE("a folder that the real daemon wrote comes over with every setting acc
   const std::string before = describe_tree(space / "old");
   Daemon daemon(space, importing + Arguments{"-d", ".", "--listen", "7007"});
   for (const int id : {1, 2}) daemon.await(id, "status", stopped);
-  CHECK(Json(by_name(daemon)) == Json(theirs));
+  CHECK(Json::diff(theirs, by_name(daemon)).dump() == "[]");
   CHECK(daemon.process().endpoint() == private_address(2) + ":7007");
   const Json session = daemon.call("session-get");
   CHECK(session["blocklist-size"] == 1);
