@@ -132,7 +132,8 @@ void Governor::follow_capacity(bool held_back, double span) {
 bool Governor::is_heard(const Path& path) const { return now_ - path.heard_at < path_heard_for; }
 
 // A peer that uploads has a queue on the way back, which swings with each block that it sends. Our
-// own queue is steadier, so of a round trip that swings only the troughs count.
+// own queue is steadier, so of a round trip that swings only the troughs count. That holds once we
+// pace: before, troughs would come too late to keep a slow link's router from overflowing.
 void Governor::hear(const PathDelay& sample) {
   Path& path = paths_[sample.path];
   path.delay = choker::to_seconds(sample.queueing);
@@ -142,7 +143,7 @@ void Governor::hear(const PathDelay& sample) {
   path.recent.push_back({now_, path.delay});
   while (now_ - path.recent.front().at > swing_memory) path.recent.pop_front();
   const auto [trough, peak] = std::ranges::minmax(path.recent, {}, &Path::Sample::delay);
-  if (peak.delay - trough.delay > least_swing) path.delay = trough.delay;
+  if (rate_ > 0 && peak.delay - trough.delay > least_swing) path.delay = trough.delay;
 }
 
 // False if no path has been heard of lately.
