@@ -3,8 +3,9 @@
 namespace plexus::choker {
 namespace {
 
-// With more, a piece that we send is likely to come from another source too.
-constexpr int most_from_others_per_piece = 3;
+// With more, a piece that we send is likely to come from another source too, and free-riders
+// would earn by that.
+constexpr int most_from_others_per_piece = 1;
 constexpr std::size_t most_pieces_held_back = 1024;  // remembered for one peer
 // libtorrent asks again every round trip or two, and a piece waits some seconds for its turn.
 constexpr int most_repeats_refused = 12;

@@ -325,6 +325,10 @@ TEST_CASE("a seed with better takers gives a stuck stranger a few pieces ever mo
 TEST_CASE("a seed among other seeds takes no piece that turns up for a sign of spreading") {
   Rig rig("plxu", {.seeding = true, .strict = true, .pieces = 1000});
   const PeerId free_rider = rig.add({.speaks_plx = false});
+  const PeerId earlier = rig.add({.interested = false});
+  const PieceIndex from_us = GENERATE(0, 10);  // none of the new pieces, or a third
+  for (PieceIndex piece = 10; piece < 10 + from_us; ++piece)
+    rig.choker->payload_sent(rig.now, earlier, piece, Rig::piece_size);
   show_other_sources(rig);
   rig.choker->payload_sent(rig.now, free_rider, 5, Rig::piece_size);
   rig.choker->peer_announced(rig.now, rig.add({.interested = false}), 5);
