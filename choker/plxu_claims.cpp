@@ -33,6 +33,12 @@ constexpr Bytes our_supply_per_byte_to_hurry = 2;
 // Of one slot. On a slower link the others' blocks come too seldom to steer the pacing by.
 constexpr Rate least_rate_to_hurry{2.5 * block_size};
 
+double total_weight(const auto& claims) {
+  double total = 0;
+  for (const auto& claim : claims) total += claim.weight;
+  return total;
+}
+
 }  // namespace
 
 // Data counts as it arrives, since a large piece takes long to check; but not from an address that
@@ -220,8 +226,12 @@ void Plxu::hurry_nearest_to_done(std::vector<Claim>& granted) const {
   if (lead <= 0) return;
   Claim& nearest =
       *std::ranges::max_element(granted, {}, [](const Claim& claim) { return claim.peer->pieces; });
+  const double total_before = total_weight(granted);
   // With few others to pass pieces to, even one that spreads soon outruns its trust.
   nearest.weight = nearly_done_weight * (books(*nearest.peer).spread > 0 ? 1 : nearest.weight);
+  // Its gain comes from this torrent's other takers, not from other torrents'.
+  const double scale = total_before / total_weight(granted);
+  for (Claim& claim : granted) claim.weight *= scale;
 }
 
 }  // namespace plexus::choker

@@ -419,6 +419,15 @@ TEST_CASE("a seed hurries the taker nearest to done only if it is that one's mai
         Approx(from_others == 1 ? 0.75 : 0.33).margin(0.1));
 }
 
+TEST_CASE("hurrying a taker takes no weight from the link's other torrents") {
+  Rig rig("plxu", {.seeding = true, .pieces = 1000, .paced = true});
+  const auto takers = rig.add_many(GENERATE(1, 3), {.pieces = 0, .announces = true});
+  rig.run(one_period);
+  double total = 0;
+  for (const PeerId taker : takers) total += rig.peer(taker).weight;
+  CHECK(total == Approx(takers.size()));
+}
+
 TEST_CASE("a slow seed offers starter pieces to a few at a time and moves on from idlers") {
   Rig rig("plxu", {.seeding = true, .strict = true, .pieces = 80, .upload = kib_per_second(64)});
   rig.add_many(30, {.pieces = 0});
