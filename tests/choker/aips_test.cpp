@@ -200,6 +200,7 @@ TEST_CASE("AIPS gives more widely where that still outbids the stock neighbours"
   add_givers(rig, 30, neighbours_slot, speak_plx);
   rig.run(3 * one_period);
   CHECK(estimate_of(rig, "slots") == static_cast<double>(slots));
+  CHECK(rig.unchoked().size() >= slots);
   const auto in_slots = rig.choker->peers_where(
       [](const Peer& peer) { return peer.unchoked && peer.reason != Reason::spare; });
   // One that gives 5 KiB/s soon outruns its earnings.
