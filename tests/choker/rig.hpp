@@ -204,4 +204,15 @@ class Rig {
 
 inline std::set<PeerId> set_of(const std::vector<PeerId>& ids) { return {ids.begin(), ids.end()}; }
 
+inline Bytes sent_over(Rig& rig, const std::vector<PeerId>& ids, Duration span) {
+  const Bytes before = rig.sent_to(ids);
+  rig.run(span);
+  return rig.sent_to(ids) - before;
+}
+
+inline double share_of_link(Rig& rig, const std::vector<PeerId>& ids, Duration span) {
+  return static_cast<double>(sent_over(rig, ids, span)) /
+         static_cast<double>(RigOptions().upload.over(span));
+}
+
 }  // namespace plexus::choker::test
